@@ -1,0 +1,23 @@
+"""What goes wrong with data, and how a user hears of it."""
+
+from collections.abc import Iterable
+
+
+class DataError(ValueError):
+    """The data cannot be used. The message names the cause and the way out."""
+
+
+class DataWarning(UserWarning):
+    """The data can be used, but something in it was left out, assumed or looks wrong."""
+
+
+def listing(names: Iterable[object], limit: int = 6) -> str:
+    """Join names for a message: "A, B, C and 12 more"."""
+    words = [str(name) for name in names]
+    shown = ", ".join(words[:limit])
+    return shown if len(words) <= limit else f"{shown} and {len(words) - limit:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun: "1 row", "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

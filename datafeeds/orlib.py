@@ -1,0 +1,99 @@
+"""J. E. Beasley's OR-Library sets: `port` files hold moments, `indtrack` files hold prices."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sparsefolio.datafeeds.errors import DataError
+from sparsefolio.datafeeds.files import StrPath
+
+# The files hold weekly prices but no dates, and a backtest needs a calendar.
+NOMINAL_START = "2000-01-07"
+
+# One or two counts, then nothing but numbers between spaces.
+_OPENING = re.compile(r"\s*\d{1,5}(\s+\d{1,5})?[ \t]*[\r\n]\s*-?\d*\.\d+[-+.\deE\s]*")
+
+
+@dataclass(frozen=True, eq=False)
+class OrlibMoments:
+    """A `port` file: weekly mean returns and their covariance. Assets are named "1", "2"…"""
+
+    mean: pd.Series
+    covariance: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class OrlibPrices:
+    """An `indtrack` file: weekly prices of the stocks and of their index, on nominal dates."""
+
+    prices: pd.DataFrame
+    index: pd.Series
+
+
+def load_orlib(path: StrPath) -> OrlibMoments | OrlibPrices:
+    """Read a `port` or an `indtrack` file, whichever it is."""
+    try:
+        return parse_orlib(Path(path).read_text())
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}.") from error
+
+
+def is_orlib(text: str) -> bool:
+    """Whether the text opens as an OR-Library file does."""
+    return _OPENING.fullmatch(text[:2000]) is not None
+
+
+def parse_orlib(text: str) -> OrlibMoments | OrlibPrices:
+    if not is_orlib(text):
+        raise DataError("This is neither a port nor an indtrack file of the OR-Library.")
+    words = text.split()
+    try:
+        numbers = np.array(words, dtype=float)
+    except ValueError as error:
+        raise DataError(f"An OR-Library file holds only numbers ({error}).") from error
+    if words[1].isdigit():
+        return _parse_prices(int(words[0]), int(words[1]) + 1, numbers[2:])
+    return _parse_moments(int(words[0]), numbers[1:])
+
+
+def _parse_moments(assets: int, numbers: NDArray[np.float64]) -> OrlibMoments:
+    _require(len(numbers) == 2 * assets + 3 * assets * (assets + 1) // 2, assets)
+    mean, deviation = numbers[: 2 * assets].reshape(assets, 2).T
+    pairs = numbers[2 * assets :].reshape(-1, 3)
+    rows, columns = pairs[:, :2].astype(int).T - 1
+    _require(bool(np.isin([rows, columns], np.arange(assets)).all()), assets)
+    correlation = np.full((assets, assets), np.nan)
+    correlation[rows, columns] = correlation[columns, rows] = pairs[:, 2]
+    _require(not np.isnan(correlation).any(), assets)
+    names = _names(assets)
+    covariance = correlation * np.outer(deviation, deviation)
+    return OrlibMoments(pd.Series(mean, names), pd.DataFrame(covariance, names, names))
+
+
+def _parse_prices(assets: int, weeks: int, numbers: NDArray[np.float64]) -> OrlibPrices:
+    # indtrack7 holds one stock more than it declares, so the count is only a lower limit.
+    _require(len(numbers) % weeks == 0 and len(numbers) > assets * weeks, assets)
+    series = numbers.reshape(-1, weeks)
+    dates = pd.DatetimeIndex(
+        pd.date_range(NOMINAL_START, periods=weeks, freq="7D").to_numpy(), name="Date"
+    )
+    return OrlibPrices(
+        pd.DataFrame(series[1:].T, dates, _names(len(series) - 1)),
+        pd.Series(series[0], dates, name="Index"),
+    )
+
+
+def _names(assets: int) -> pd.Index:
+    return pd.Index([str(number) for number in range(1, assets + 1)])
+
+
+def _require(complete: bool, assets: int) -> None:
+    if not complete:
+        raise DataError(
+            f"This OR-Library file declares {assets} assets but does not hold their numbers. "
+            "It is cut short or damaged: download it again."
+        )
