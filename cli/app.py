@@ -1,0 +1,92 @@
+"""The list of commands, and the one place where a failure becomes a message."""
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from sparsefolio.cli import console
+from sparsefolio.cli.options import as_flags, expand_option_groups
+
+# In the order of --help. A command's name is its function's.
+COMMANDS: list[Callable[..., None]] = []
+
+DEBUG_VARIABLE = "SPARSEFOLIO_DEBUG"
+INTERRUPTED = 130
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        rich_markup_mode="rich", context_settings={"help_option_names": ["-h", "--help"]}
+    )
+    app.callback()(_sparsefolio)
+    for command in COMMANDS:
+        app.command()(expand_option_groups(command))
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run the command line on `arguments`, by default the process's own, and exit."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    root = typer.main.get_command(build_app())
+    flags = _flags_of(root)
+    with console.showing_notices(lambda message: as_flags(message, flags)):
+        try:
+            status = root.main(arguments or ["--help"], "sparsefolio", standalone_mode=False)
+        except typer.TyperException as error:
+            console.error(_describe_usage(error))
+            status = error.exit_code
+        except Exception as error:
+            if os.environ.get(DEBUG_VARIABLE):
+                raise
+            console.error(as_flags(_describe(error), flags))
+            status = 1
+    if status == INTERRUPTED:
+        console.notice("Interrupted.")
+    sys.exit(status or 0)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        console.say(f"sparsefolio {version('sparsefolio')}")
+        raise typer.Exit
+
+
+def _sparsefolio(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Find the least risky portfolio of at most K assets, bound its gap, and backtest it.
+
+    New here? Run: sparsefolio demo
+    """
+
+
+def _flags_of(command: Any) -> set[str]:
+    flags = {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
+    return flags.union(*map(_flags_of, getattr(command, "commands", {}).values()))
+
+
+def _describe_usage(error: typer.TyperException) -> str:
+    message = error.format_message()
+    context = getattr(error, "ctx", None)
+    return f"{message}\nSee '{context.command_path} --help'." if context else message
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}."
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use fewer assets or periods."
+    if isinstance(error, ValueError | RuntimeError | OSError | ImportError) and str(error):
+        return str(error)
+    return (
+        f"Unexpected {type(error).__name__}: {error}. This is a bug in sparsefolio: "
+        f"set {DEBUG_VARIABLE}=1 to see where, and please report it."
+    )
