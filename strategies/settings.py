@@ -1,0 +1,162 @@
+"""The settings of a backtest: when to decide, on what data, and what trading costs."""
+
+import datetime
+import math
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+
+CALENDAR_MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
+TARGETS = ("target_return", "target_level", "annual_return", "max_sharpe")
+FEWEST_RETURNS = 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """What a strategy does, whichever broker it trades through.
+
+    Attributes:
+        target_return: The mean return asked for, per period of the estimation returns.
+        target_level: A target from 0 to 1 along each window's frontier.
+        annual_return: At least this much a year (0.08 for 8%).
+        at_least: Whether a return above the target will do.
+        max_sharpe: Choose the best Sharpe ratio instead of the least risk.
+        risk_free: The rate for `max_sharpe`, in the units of `target_return`.
+        track: Measure risk and return against the index.
+        split: The last in-sample date, or row label if the table has no dates.
+        rebalance: None to hold, a number of rows, "monthly", "quarterly" or "yearly".
+        window: The number of returns in each estimate. None is all so far.
+        lag: Rows between a decision and its trades.
+        carry: Rows for which a missing price is carried forward before its series has ended.
+        weekly_returns: Estimate on weekly returns, from daily prices.
+        simple_returns: Estimate on simple returns instead of log returns.
+        whole_shares: Trade whole shares only.
+    """
+
+    target_return: float | None = None
+    target_level: float | None = None
+    annual_return: float | None = None
+    at_least: bool = False
+    max_sharpe: bool = False
+    risk_free: float = 0.0
+    track: bool = False
+    split: str | datetime.date | int | None = None
+    rebalance: int | str | None = None
+    window: int | None = None
+    lag: int = 0
+    carry: int = 5
+    weekly_returns: bool = False
+    simple_returns: bool = False
+    whole_shares: bool = False
+
+    def __post_init__(self) -> None:
+        self._check_target()
+        self._count("lag", least=0)
+        self._count("carry", least=0)
+        if self.window is not None:
+            self._count("window", least=FEWEST_RETURNS)
+        if not isinstance(self.rebalance, str | None):
+            self._count("rebalance", least=1)
+        elif self.rebalance not in (None, *CALENDAR_MONTHS):
+            raise ValueError(
+                f"rebalance={self.rebalance!r} is not a schedule. Give a number of rows, "
+                "'monthly', 'quarterly' or 'yearly'."
+            )
+        object.__setattr__(self, "split", _plain_split(self.split))
+
+    @property
+    def targets(self) -> list[str]:
+        """The names of the targets that are set: one at most."""
+        values = {name: getattr(self, name) for name in TARGETS}
+        return [name for name, value in values.items() if value is not None and value is not False]
+
+    def as_dict(self) -> dict[str, Any]:
+        """The keywords that give these settings, ready for JSON."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def _check_target(self) -> None:
+        for field in fields(self):
+            if field.type is bool:
+                self._flag(field.name)
+        self._number("risk_free")
+        for name in set(self.targets) - {"max_sharpe"}:
+            self._number(name)
+        if len(self.targets) > 1:
+            raise ValueError(f"{' and '.join(self.targets)} exclude each other. Give one of them.")
+        if self.target_level is not None and not 0 <= self.target_level <= 1:
+            raise ValueError(f"target_level must be from 0 to 1, not {self.target_level:g}.")
+        if self.annual_return is not None and self.annual_return <= -1:
+            raise ValueError(f"annual_return must be above -1, not {self.annual_return:g}.")
+        if self.max_sharpe and self.track:
+            raise ValueError("max_sharpe and track exclude each other. Give one of them.")
+
+    # The checks store plain Python values, so that 0, 0.0 and numpy's 0 name the same saved run.
+
+    def _flag(self, name: str) -> None:
+        value = getattr(self, name)
+        if not pd.api.types.is_bool(value):
+            raise ValueError(f"{name} must be True or False, not a {type(value).__name__}.")
+        object.__setattr__(self, name, bool(value))
+
+    def _count(self, name: str, least: int) -> None:
+        value = getattr(self, name)
+        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+            raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+        object.__setattr__(self, name, int(value))
+
+    def _number(self, name: str) -> None:
+        value = getattr(self, name)
+        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+            raise ValueError(f"{name} must be a finite number, not {value!r}.")
+        object.__setattr__(self, name, float(value))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Rules):
+    """The rules, and the broker that `backtest` sets up for them.
+
+    Attributes:
+        cash: The starting capital.
+        cost_bps: The cost of trading, in basis points of the value traded.
+        fee: A fixed cost per order.
+    """
+
+    cash: float = 100_000.0
+    cost_bps: float = 0.0
+    fee: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("cash", "cost_bps", "fee"):
+            self._number(name)
+        if self.cash <= 0:
+            raise ValueError(f"cash must be above 0, not {self.cash:g}.")
+        check_costs(self.cost_bps, self.fee)
+
+
+def check_costs(cost_bps: float, fee: float) -> None:
+    """Refuse costs that no broker charges."""
+    if not 0 <= cost_bps <= 5000:
+        raise ValueError(f"cost_bps must be from 0 to 5000 (10 is 0.1%), not {cost_bps:g}.")
+    if not 0 <= fee < math.inf:
+        raise ValueError(f"fee must be 0 or more, not {fee:g}.")
+
+
+def _plain_split(split: Any) -> str | int | None:
+    if split is None:
+        return None
+    if isinstance(split, Integral) or (isinstance(split, str) and _is_row_number(split)):
+        return int(split)
+    try:
+        moment = pd.Timestamp(split).tz_localize(None)
+    except (TypeError, ValueError):
+        moment = None
+    if moment is None or pd.isna(moment):
+        raise ValueError(f"split={split!r} is not a date. Write it like 2007-03-26.")
+    return moment.isoformat().removesuffix("T00:00:00")
+
+
+def _is_row_number(text: str) -> bool:
+    return text.isdecimal() and len(text) < len("20070326")
