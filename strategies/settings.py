@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
@@ -52,6 +53,11 @@ class Rules:
     whole_shares: bool = False
 
     def __post_init__(self) -> None:
+        if isinstance(self.track, pd.Series | pd.DataFrame):
+            raise ValueError("To track an index in a backtest, pass it as index=, with track=True.")
+        for field in fields(self):
+            if field.type is bool:
+                self._flag(field.name)
         self._check_target()
         self._count("lag", least=0)
         self._count("carry", least=0)
@@ -77,9 +83,6 @@ class Rules:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def _check_target(self) -> None:
-        for field in fields(self):
-            if field.type is bool:
-                self._flag(field.name)
         self._number("risk_free")
         for name in set(self.targets) - {"max_sharpe"}:
             self._number(name)
@@ -134,6 +137,17 @@ class Settings(Rules):
         if self.cash <= 0:
             raise ValueError(f"cash must be above 0, not {self.cash:g}.")
         check_costs(self.cost_bps, self.fee)
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> "Settings":
+        """From a caller's keywords, naming any that a backtest does not have."""
+        names = [field.name for field in fields(cls)]
+        for unknown in sorted(keywords.keys() - set(names))[:1]:
+            raise TypeError(
+                f"A backtest has no setting {unknown!r}. Limits go to the optimizer, and the "
+                f"settings are {', '.join(names)}."
+            )
+        return cls(**keywords)
 
 
 def check_costs(cost_bps: float, fee: float) -> None:

@@ -1,0 +1,171 @@
+"""Matching an index to the rows of a price table.
+
+A weekly or monthly row may hold the close of its date or, as Yahoo's bars do, that of its
+period's end. Nothing in a file says which, so each reading is tried, and the one under which the
+index moves most like the average asset is taken.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sparsefolio.datafeeds.errors import DataError, counted, listing
+from sparsefolio.datafeeds.periods import Frequency, frequency_of, row_label
+
+# A Sunday ends its week for pandas, but starts it for some vendors.
+_PERIODS = {
+    "daily": (),
+    "weekly": ("W-SAT", "W-SUN"),
+    "monthly": ("M",),
+    "quarterly": ("Q",),
+    "yearly": ("Y",),
+}
+# How many days old a close may be and still be the latest, by the index's frequency.
+_FRESH_DAYS = {"daily": 4, "weekly": 6, "monthly": 30, "quarterly": 91, "yearly": 365}
+_FEWEST_TO_CORRELATE = 6
+
+
+@dataclass(frozen=True, eq=False)
+class AlignedIndex:
+    """An index on the rows of the prices, NaN where it has no close, and how it was matched."""
+
+    closes: pd.Series
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Reading:
+    """The index under one assumption on the day whose close each row holds."""
+
+    name: str
+    days: pd.DatetimeIndex
+    closes: pd.Series  # NaN where the index has no fresh close
+    close_dates: pd.DatetimeIndex
+
+
+def align_index(
+    index: pd.Series,
+    prices: pd.DataFrame,
+    *,
+    first: int = 0,
+    known: int | None = None,
+    strict: bool = True,
+    carry: int = 5,
+) -> AlignedIndex:
+    """Give each row of `prices` the index's close of the same day.
+
+    Args:
+        index: Closes in order of date, with no NaN.
+        prices: In order of date.
+        first: The row from which the index must cover the prices.
+        known: How many rows to choose the reading on. By default, all.
+        strict: If false, and the index shares too few of those rows, choose on all of them.
+            That is safe where the index is only compared with, and decides nothing.
+        carry: The longest run of rows for which a missing close is carried forward.
+    """
+    dates = prices.index
+    if isinstance(dates, pd.DatetimeIndex) != isinstance(index.index, pd.DatetimeIndex):
+        raise DataError("Only one of the prices and the index has dates. Give both the same rows.")
+    if not isinstance(dates, pd.DatetimeIndex):
+        return _covering(index.reindex(dates), index, first, carry, [])
+    reading, notes = _choose(index, prices, known or len(prices), strict)
+    late = reading.days[-1] - index.index[-1]
+    if late > pd.Timedelta(days=_FRESH_DAYS[_frequency(index.index, dates[-1]).name]):
+        notes.append(f"The index ends on {row_label(index.index[-1])}, inside the last period.")
+    return _covering(reading.closes, index, first, carry, notes)
+
+
+def _choose(
+    index: pd.Series, prices: pd.DataFrame, known: int, strict: bool
+) -> tuple[_Reading, list[str]]:
+    dates = pd.DatetimeIndex(prices.index)
+    rows, closes = _frequency(dates, dates[known - 1]), _frequency(index.index, dates[known - 1])
+    if closes.per_year < rows.per_year:
+        raise DataError(
+            f"The index is {closes.name} but the prices are {rows.name}, so most rows have no "
+            f"index close. Give a {rows.name} index."
+        )
+    readings = _readings(index, dates, rows, closes)
+    if all(other.closes.equals(readings[0].closes) for other in readings):
+        return readings[0], []
+    # The last known row may hold a close from after its date, so it has no say.
+    fits = _fits(readings, prices.iloc[: known - 1])
+    if np.isnan(fits).any() and not strict:
+        fits = _fits(readings, prices)
+    if np.isnan(fits).all():
+        chosen = readings[0 if closes.per_year > rows.per_year else 1]
+        reason = "there are too few rows to test that against the assets"
+    else:
+        chosen = readings[int(np.nanargmax(fits))]
+        reason = f"its correlation with the average asset is then {np.nanmax(fits):.2f}"
+        if np.nanmin(fits) < np.nanmax(fits):
+            reason += f", against {np.nanmin(fits):.2f} otherwise"
+    example = (
+        f"{row_label(chosen.close_dates[known - 1])} for the row {row_label(dates[known - 1])}"
+    )
+    return chosen, [f"The index is read at {chosen.name} ({example}): {reason}."]
+
+
+def _frequency(dates: pd.Index, until: pd.Timestamp) -> Frequency:
+    """The frequency as it could be told on a day: later rows must not change earlier matches."""
+    return frequency_of(dates[: max(int((dates <= until).sum()), 3)])
+
+
+def _readings(
+    index: pd.Series, dates: pd.DatetimeIndex, rows: Frequency, closes: Frequency
+) -> list[_Reading]:
+    intraday = dates.normalize().has_duplicates
+    days = {"": dates if intraday else dates.to_period("D").end_time}
+    days |= {period: dates.to_period(period).end_time for period in _PERIODS[rows.name]}
+    readings = []
+    for period, asked in days.items():
+        position = index.index.searchsorted(asked, side="right") - 1
+        found = pd.DatetimeIndex(index.index[np.maximum(position, 0)])
+        # Measured from the row's date, so that a last period may be unfinished.
+        age = np.asarray((dates.normalize() - found.normalize()).days)
+        fresh = (position >= 0) & (age <= _FRESH_DAYS[closes.name])
+        if rows.name != "daily":
+            fresh &= np.diff(position, prepend=-1) > 0
+        values = pd.Series(np.where(fresh, index.to_numpy()[position], np.nan), dates)
+        name = "the end of each row's period" if period else "each row's date"
+        readings.append(_Reading(name, asked.normalize(), values, found))
+    return readings
+
+
+def _fits(readings: list[_Reading], prices: pd.DataFrame) -> NDArray[np.float64]:
+    """Each reading's correlation with the average asset, NaN where there are too few rows."""
+    market = pd.DataFrame(np.diff(np.log(prices.to_numpy(dtype=float)), axis=0)).mean(axis=1)
+    return np.array([_correlation(market, reading.closes) for reading in readings])
+
+
+def _correlation(market: pd.Series, closes: pd.Series) -> float:
+    moves: NDArray[np.float64] = np.diff(np.log(closes.to_numpy()))[: len(market)]
+    pairs = np.array([market.to_numpy(), moves])
+    pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
+    if pairs.shape[1] < _FEWEST_TO_CORRELATE or not pairs.std(axis=1).all():
+        return np.nan
+    return float(np.corrcoef(pairs)[0, 1])
+
+
+def _covering(
+    closes: pd.Series, index: pd.Series, first: int, carry: int, notes: list[str]
+) -> AlignedIndex:
+    """Carry closes over short holes, and refuse an index that starts late or ends early."""
+    rows = closes.index
+    filled = closes.ffill(limit=carry) if carry else closes
+    filled = filled.mask(closes.isna() & (rows > index.index[-1]))
+    missing = rows[first:][filled.iloc[first:].isna()]
+    if len(missing):
+        raise DataError(
+            f"The index does not cover the period from {row_label(rows[first])} to "
+            f"{row_label(rows[-1])}: it runs from {row_label(index.index[0])} to "
+            f"{row_label(index.index[-1])}, and has no close for {counted(len(missing), 'row')}, "
+            f"the first on {row_label(missing[0])}. Give a fuller index, or cut the prices to "
+            "its dates."
+        )
+    carried = rows[first:][closes.iloc[first:].isna()]
+    if len(carried):
+        notes.append(f"The index's last close is carried to {listing(map(row_label, carried))}.")
+    return AlignedIndex(filled.rename(index.name), tuple(notes))
