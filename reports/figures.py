@@ -1,0 +1,138 @@
+"""Matplotlib figures as SVG that sits inside a page, and the style that they share.
+
+Users' text never goes through matplotlib here: legends and names are HTML, where any script
+renders and a dollar sign is not mathematics.
+"""
+
+import io
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from xml.etree import ElementTree
+
+import matplotlib.dates
+import matplotlib.style
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+INK = "#1b2430"
+MUTED = "#5c6775"
+_COLOURS = (
+    *("#1f63c6", "#e06a1b", "#12907a", "#c2357b", "#7651c9"),
+    *("#b58a00", "#2aa5d6", "#8a5433", "#6b9a1f", "#d23b34"),
+)
+DASHED = (4, 1.5)
+_DASHES: tuple[tuple[float, ...], ...] = ((), DASHED, (1, 1.2), (6, 1.5, 1, 1.5))
+_SHAPES = "oDs^"
+
+# Inches. A page shows them at about 96 pixels each, so that all text keeps one size.
+WIDE, HALF, PHONE = (10.6, 3.9), (5.1, 3.4), (3.6, 3.0)
+
+_SERIES = "series-"
+_STYLE = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": "#c5ccd6",
+    "axes.grid": True,
+    "axes.labelcolor": MUTED,
+    "axes.spines.left": False,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "font.size": 9,
+    "grid.color": "#e9edf2",
+    "lines.linewidth": 1.3,
+    "path.simplify_threshold": 0.25,
+    "svg.fonttype": "none",
+    "text.color": INK,
+    "text.parse_math": False,
+    "xtick.color": MUTED,
+    "xtick.major.size": 0,
+    "xtick.minor.size": 0,
+    "ytick.color": MUTED,
+    "ytick.major.size": 0,
+    "ytick.minor.size": 0,
+}
+
+
+@dataclass(frozen=True)
+class Pen:
+    """How one series is drawn, in every chart and legend of a page."""
+
+    key: str
+    colour: str
+    dashes: tuple[float, ...] = ()
+
+    @classmethod
+    def numbered(cls, number: int) -> "Pen":
+        """Ten colours, and then the same ten in other dashes."""
+        turn, colour = divmod(number, len(_COLOURS))
+        return cls(str(number), _COLOURS[colour], _DASHES[turn % len(_DASHES)])
+
+    def draw(self, axes: Axes, x: object, y: object, **look: object) -> None:
+        """Plot with this pen. `look` adds to or overrides matplotlib's line properties."""
+        own = {"color": self.colour, "linestyle": (0, self.dashes) if self.dashes else "-"}
+        axes.plot(x, y, gid=_SERIES + self.key, **(own | look))  # type: ignore[arg-type]
+
+    def mark(self, axes: Axes, x: object, y: object, **look: object) -> None:
+        """Plot points alone. Pens that share a colour differ in shape, as they do in dashes."""
+        shape = _SHAPES[_DASHES.index(self.dashes)]
+        self.draw(axes, x, y, linestyle="", marker=shape, markeredgewidth=0, **look)
+
+
+def house_style() -> AbstractContextManager[None]:
+    """Our style, whatever the user's own matplotlib settings are; theirs come back afterwards."""
+    return matplotlib.style.context(["default", _STYLE])  # type: ignore[list-item]
+
+
+def chart(draw: Callable[[Axes], None], description: str, size: tuple[float, float]) -> Markup:
+    """Draw a chart for a desktop and for a phone. The style sheet shows the one that fits."""
+    with house_style():
+        figure = Figure(figsize=size, layout="constrained")
+        draw(figure.add_subplot())
+        desktop = inline_svg(figure, description, "desktop")
+        figure.set_size_inches(PHONE[0], min(PHONE[1], size[1]))
+        return desktop + inline_svg(figure, description, "phone")
+
+
+def inline_svg(figure: Figure, description: str, css_class: str = "") -> Markup:
+    """The figure as an element that scales to its container and refers to nothing outside."""
+    stream = io.BytesIO()
+    # The salt makes the ids the same from run to run, and different from chart to chart.
+    with matplotlib.rc_context({"svg.hashsalt": description + css_class}):
+        figure.savefig(stream, format="svg", transparent=True)
+    svg = ElementTree.fromstring(stream.getvalue())
+    svg[:] = [child for child in svg if _local(child.tag) != "metadata"]
+    for element in svg.iter():
+        element.tag, element.tail = _local(element.tag), None
+        element.attrib = {
+            _local(name): " ".join(value.split()) for name, value in element.attrib.items()
+        }
+        if element.tag == "g" and (name := element.attrib.pop("id", "")).startswith(_SERIES):
+            element.set("data-series", name.removeprefix(_SERIES))
+    svg.attrib = {
+        "viewBox": svg.attrib["viewBox"],
+        "class": f"chart {css_class}".strip(),
+        "role": "img",
+        "aria-label": description,
+    }
+    return Markup(ElementTree.tostring(svg, encoding="unicode"))
+
+
+def date_axis(axes: Axes) -> None:
+    """Short date labels, few enough for a phone."""
+    locator = matplotlib.dates.AutoDateLocator(minticks=2, maxticks=7)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
+    axes.margins(x=0)
+
+
+def percent_axis(axis: Axis) -> None:
+    """Fractions as per cent, with only the digits that each tick needs."""
+    axis.set_major_formatter(FuncFormatter(lambda tick, _: f"{round(100 * tick, 8) + 0:g}%"))
+
+
+def _local(name: str) -> str:
+    """An XML name without its namespace, which HTML does not need."""
+    return name.rpartition("}")[2]

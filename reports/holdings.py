@@ -1,0 +1,51 @@
+"""What a run held over time, as one small area chart for each of its main assets."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+_MOST_ASSETS = 10
+_STEPS = 150  # across a chart that is about 200 pixels wide
+
+
+class Strip(NamedTuple):
+    ticker: str
+    outline: str  # an SVG path in a box of 1,000 by 100
+    last: float
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """The main assets, on one scale whose top is `highest`, and what is left at the end."""
+
+    strips: list[Strip]
+    highest: float
+    other_assets: int
+    last_in_others: float
+    last_in_cash: float
+
+
+def holdings_over_time(weights: pd.DataFrame) -> Holdings:
+    """The main assets are those with the most weight, on average and at the end."""
+    last = weights.iloc[-1]
+    ranking = (weights.mean() + last).sort_values(ascending=False, kind="stable").index
+    main, others = ranking[:_MOST_ASSETS], ranking[_MOST_ASSETS:]
+    highest = float(weights[main].to_numpy().max(initial=0))
+    return Holdings(
+        strips=[Strip(str(name), _outline(weights[name] / highest), last[name]) for name in main],
+        highest=highest,
+        other_assets=len(others),
+        last_in_others=last[others].sum(),
+        last_in_cash=1 - last.sum(),
+    )
+
+
+def _outline(shares: pd.Series) -> str:
+    parts = np.array_split(shares.fillna(0).to_numpy(), min(len(shares), _STEPS))
+    steps = (
+        f"V{100 * (1 - part.mean()):.0f}H{1000 * number / len(parts):.0f}"
+        for number, part in enumerate(parts, 1)
+    )
+    return f"M0 100{''.join(steps)}V100z"

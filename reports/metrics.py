@@ -1,0 +1,95 @@
+"""The figures of a value curve. The comparison page, the tear-sheets and summary.csv share them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+TAIL = 0.05
+_FLAT = 1e-12  # a deviation below this is rounding, and no ratio may be built on it
+
+
+@dataclass(frozen=True, eq=False)
+class Performance:
+    """What a value curve earned and risked. A figure that is not defined is NaN.
+
+    Attributes:
+        value: By date, from the first purchase on.
+        capital: What there was before that purchase. Its costs count in the first return.
+        risk_free: The riskless return per period, for the Sharpe ratio.
+    """
+
+    value: pd.Series
+    capital: float
+    periods_per_year: int
+    risk_free: float = 0.0
+
+    @cached_property
+    def returns(self) -> pd.Series:
+        """Simple returns, one for each row after the first."""
+        before = np.concatenate([[self.capital], self.value.to_numpy()[1:-1]])
+        return self.value.iloc[1:] / before[: len(self.value) - 1] - 1
+
+    @cached_property
+    def drawdown(self) -> pd.Series:
+        """The fall from the highest value so far: zero or negative."""
+        value = self.value.astype(float)
+        value.iloc[0] = self.capital
+        return value / value.cummax() - 1
+
+    @property
+    def years(self) -> float:
+        return len(self.returns) / self.periods_per_year
+
+    @property
+    def yearly_risk_free(self) -> float:
+        return (1 + self.risk_free) ** self.periods_per_year - 1
+
+    @property
+    def total_return(self) -> float:
+        return float(self.value.iloc[-1] / self.capital - 1)
+
+    @property
+    def cagr(self) -> float:
+        if not self.years:
+            return math.nan
+        with np.errstate(over="ignore"):  # a bad price in a run of a few days
+            return float(np.power(1 + self.total_return, 1 / self.years) - 1)
+
+    @property
+    def volatility(self) -> float:
+        return self._yearly_deviation(self.returns)
+
+    @property
+    def sharpe(self) -> float:
+        excess = (self.returns.mean() - self.risk_free) * self.periods_per_year
+        return ratio(excess, self.volatility)
+
+    @property
+    def max_drawdown(self) -> float:
+        return float(self.drawdown.min())
+
+    @property
+    def cvar(self) -> float:
+        """The mean return of the worst 5% of the periods, the last of them counted in part."""
+        worst = np.sort(self.returns.to_numpy())
+        size = TAIL * len(worst)
+        return ratio(np.clip(size - np.arange(len(worst)), 0, 1) @ worst, size)
+
+    def beta(self, index: "Performance") -> float:
+        if not index.volatility > _FLAT:
+            return math.nan
+        return float(self.returns.cov(index.returns) / index.returns.var())
+
+    def tracking_error(self, index: "Performance") -> float:
+        return self._yearly_deviation(self.returns - index.returns)
+
+    def _yearly_deviation(self, returns: pd.Series) -> float:
+        return float(returns.std() * math.sqrt(self.periods_per_year))
+
+
+def ratio(numerator: float, denominator: float) -> float:
+    """NaN where the denominator is zero but for rounding."""
+    return float(numerator / denominator) if abs(denominator) > _FLAT else math.nan
