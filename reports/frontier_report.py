@@ -23,6 +23,7 @@ def write_frontier_report(
     frontiers: Mapping[Optimizer, Frontier] | Iterable[tuple[Optimizer, Frontier]],
     out: StrPath,
     *,
+    twins: Pairs = (),
     title: str = "Frontiers",
     at_least: bool = False,
     warnings: Iterable[str] = (),
@@ -33,6 +34,7 @@ def write_frontier_report(
         frontiers: Each optimizer with its frontier. Add the unconstrained model on the same
             targets, and the page shows what each limit costs.
         out: The folder. It is created if it is missing.
+        twins: Unconstrained frontiers for the page alone, which stay out of the CSV files.
         title: What the page is about, such as the market's name.
         at_least: Whether the frontiers were solved with `at_least=True`.
         warnings: Warnings to show, such as those of loading the prices.
@@ -41,7 +43,7 @@ def write_frontier_report(
     if not pairs:
         raise ValueError("There is nothing to report. Pass at least one optimizer and frontier.")
     folder = Path(out)
-    sections = [_section(traces, at_least) for traces in _by_risk(pairs).values()]
+    sections = [_section(traces, at_least) for traces in _by_risk([*pairs, *twins]).values()]
     page = render(
         "frontier.html",
         title=title,
