@@ -1,23 +1,32 @@
 """Prices in: files, Yahoo, benchmark sets, checks and cleaning."""
 
+from sparsefolio.datafeeds.cleaning import drop_suspects, fill_gaps
 from sparsefolio.datafeeds.errors import DataError, DataWarning
 from sparsefolio.datafeeds.orlib import OrlibMoments, OrlibPrices, load_orlib
 from sparsefolio.datafeeds.periods import periods_per_year
-from sparsefolio.datafeeds.prices import load_prices
+from sparsefolio.datafeeds.prices import load_prices, load_returns
+from sparsefolio.datafeeds.quality import Finding, inspect_prices
 from sparsefolio.datafeeds.returns import log_returns, simple_returns
 from sparsefolio.datafeeds.sample import load_sample
 from sparsefolio.datafeeds.tables import load_groups, load_holdings, load_membership
+from sparsefolio.datafeeds.yahoo.fetch import fetch_prices
 
 __all__ = [
     "DataError",
     "DataWarning",
+    "Finding",
     "OrlibMoments",
     "OrlibPrices",
+    "drop_suspects",
+    "fetch_prices",
+    "fill_gaps",
+    "inspect_prices",
     "load_groups",
     "load_holdings",
     "load_membership",
     "load_orlib",
     "load_prices",
+    "load_returns",
     "load_sample",
     "log_returns",
     "periods_per_year",

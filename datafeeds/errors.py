@@ -1,6 +1,7 @@
 """What goes wrong with data, and how a user hears of it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class DataError(ValueError):
@@ -9,6 +10,15 @@ class DataError(ValueError):
 
 class DataWarning(UserWarning):
     """The data can be used, but something in it was left out, assumed or looks wrong."""
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put the place in front of any `DataError` raised inside."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"{place}: {error}" if place else str(error)) from error.__cause__
 
 
 def listing(names: Iterable[object], limit: int = 6) -> str:

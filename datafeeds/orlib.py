@@ -8,11 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sparsefolio.datafeeds.errors import DataError
+from sparsefolio.datafeeds.errors import DataError, naming
 from sparsefolio.datafeeds.files import StrPath
+from sparsefolio.datafeeds.reader.options import Log
+from sparsefolio.datafeeds.reader.sources import sources
+from sparsefolio.datafeeds.reader.text import decode
 
 # The files hold weekly prices but no dates, and a backtest needs a calendar.
 NOMINAL_START = "2000-01-07"
+NOMINAL_DATES = f"the file has no dates, so its weeks are counted from a nominal {NOMINAL_START}."
 
 # One or two counts, then nothing but numbers between spaces.
 _OPENING = re.compile(r"\s*\d{1,5}(\s+\d{1,5})?[ \t]*[\r\n]\s*-?\d*\.\d+[-+.\deE\s]*")
@@ -36,10 +40,9 @@ class OrlibPrices:
 
 def load_orlib(path: StrPath) -> OrlibMoments | OrlibPrices:
     """Read a `port` or an `indtrack` file, whichever it is."""
-    try:
-        return parse_orlib(Path(path).read_text())
-    except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror}.") from error
+    with naming(path):
+        source = next(sources(Path(path), Log()))
+        return parse_orlib(decode(source.data, None, Log()))
 
 
 def is_orlib(text: str) -> bool:
@@ -49,12 +52,12 @@ def is_orlib(text: str) -> bool:
 
 def parse_orlib(text: str) -> OrlibMoments | OrlibPrices:
     if not is_orlib(text):
-        raise DataError("This is neither a port nor an indtrack file of the OR-Library.")
+        raise DataError("it is neither a port nor an indtrack file of the OR-Library.")
     words = text.split()
     try:
         numbers = np.array(words, dtype=float)
     except ValueError as error:
-        raise DataError(f"An OR-Library file holds only numbers ({error}).") from error
+        raise DataError(f"an OR-Library file holds only numbers ({error}).") from error
     if words[1].isdigit():
         return _parse_prices(int(words[0]), int(words[1]) + 1, numbers[2:])
     return _parse_moments(int(words[0]), numbers[1:])
@@ -94,6 +97,6 @@ def _names(assets: int) -> pd.Index:
 def _require(complete: bool, assets: int) -> None:
     if not complete:
         raise DataError(
-            f"This OR-Library file declares {assets} assets but does not hold their numbers. "
+            f"this OR-Library file declares {assets} assets but does not hold their numbers. "
             "It is cut short or damaged: download it again."
         )

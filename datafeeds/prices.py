@@ -1,23 +1,84 @@
-"""Reading prices from files."""
+"""Loading prices and returns from files."""
 
-from pathlib import Path
+import logging
+import warnings
 
 import pandas as pd
 
-from sparsefolio.datafeeds.errors import DataError
+from sparsefolio.datafeeds.errors import DataError, DataWarning
 from sparsefolio.datafeeds.files import StrPath
-from sparsefolio.datafeeds.orlib import OrlibMoments, is_orlib, parse_orlib
+from sparsefolio.datafeeds.orlib import NOMINAL_DATES, OrlibMoments, OrlibPrices
+from sparsefolio.datafeeds.reader.options import DateOrder, DecimalMark, ReadOptions, Unit
+from sparsefolio.datafeeds.reader.pipeline import read
+
+logger = logging.getLogger("sparsefolio.datafeeds")
 
 
-def load_prices(path: StrPath) -> pd.DataFrame:
-    """Read prices: sorted dates by tickers, NaN where an asset has none."""
-    try:
-        text = Path(path).read_text()
-        if not is_orlib(text):
-            return pd.read_csv(path, index_col=0, parse_dates=True).sort_index().astype(float)
-    except (OSError, ValueError) as error:
-        raise DataError(f"Cannot read {path}: {error}") from error
-    found = parse_orlib(text)
-    if isinstance(found, OrlibMoments):
-        raise DataError(f"{path} holds means and covariances, not prices. Use load_orlib.")
-    return found.prices
+def load_prices(
+    path: StrPath,
+    *,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    column: str | None = None,
+) -> pd.DataFrame:
+    """Read prices: sorted dates by tickers, NaN where an asset has none.
+
+    `path` is a CSV, TSV, xlsx, Parquet or OR-Library file, compressed or not, or a folder or
+    archive of one file per ticker. The layout and the spelling are worked out, and the adjusted
+    close is preferred. Whatever is left out or assumed gives a `DataWarning`; a file that is
+    wrong or truly ambiguous raises a `DataError`, which names the keyword that settles it:
+
+    date_order: "day-first", "month-first" or "year-first", for dates such as 01/02/03.
+    decimal: "point" or "comma", for numbers such as 1,234.
+    encoding: the code page of a text file that is not Unicode, such as "cp1250".
+    sheet: the sheet of a workbook. By default, the first with dated rows.
+    column: the name of the column to read, or its number from 1.
+    """
+    options = ReadOptions(
+        date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet, column=column
+    )
+    return _load(path, options)
+
+
+def load_returns(
+    path: StrPath,
+    *,
+    unit: Unit | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    column: str | None = None,
+) -> pd.DataFrame:
+    """Read simple returns, and give them as fractions: sorted dates by tickers.
+
+    `unit` is what the file holds, "fraction" or "percent". By default it is told from per cent
+    signs or the numbers' size. The rest is as in `load_prices`.
+    """
+    options = ReadOptions(
+        kind="returns",
+        unit=unit,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        column=column,
+    )
+    return _load(path, options)
+
+
+def _load(path: StrPath, options: ReadOptions) -> pd.DataFrame:
+    reading = read(path, options)
+    for message in reading.warnings:
+        warnings.warn(message, DataWarning, stacklevel=3)
+    if isinstance(reading.content, OrlibMoments):
+        raise DataError(
+            f"{path}: it holds means and covariances, not prices. Read it with load_orlib, and "
+            "give LAM or Markowitz its Moments(mean, covariance)."
+        )
+    if isinstance(reading.content, OrlibPrices):
+        logger.info("%s: %s", path, NOMINAL_DATES)
+        return reading.content.prices
+    return reading.content

@@ -1,0 +1,49 @@
+"""Changing prices on request. Every change is announced by a `DataWarning`.
+
+Judging an asset by its later prices is a look into the future. So a backtest gives `until`, the
+date of its first decision, and no row after it is looked at or changed.
+"""
+
+import warnings
+
+import pandas as pd
+
+from sparsefolio.datafeeds.errors import DataError, DataWarning, counted, listing
+from sparsefolio.datafeeds.periods import DateLike, between
+from sparsefolio.datafeeds.quality import inspect_prices
+
+_LONGEST_GAP = 2
+
+
+def fill_gaps(prices: pd.DataFrame, *, until: DateLike | None = None) -> pd.DataFrame:
+    """The paper's rule: drop assets missing more than two prices in a row, and fill other gaps.
+
+    A gap is interpolated linearly. At either end it takes the nearest price.
+    """
+    missing = between(prices, None, until).isna()
+    too_long = (missing.rolling(_LONGEST_GAP + 1).sum() > _LONGEST_GAP).any() | missing.all()
+    kept = _without(prices, list(prices.columns[too_long]), "more than two missing prices in a row")
+    gaps = missing.loc[:, ~too_long].sum()
+    if gaps.any():
+        message = (
+            f"Filled {counted(gaps.sum(), 'missing price')} of {listing(gaps.index[gaps > 0])}."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    known = len(missing)
+    return pd.concat([kept.iloc[:known].interpolate(limit_direction="both"), kept.iloc[known:]])
+
+
+def drop_suspects(prices: pd.DataFrame, *, until: DateLike | None = None) -> pd.DataFrame:
+    """Drop the assets in which `inspect_prices` finds a suspect jump."""
+    findings = inspect_prices(between(prices, None, until))
+    suspects = dict.fromkeys(finding.ticker for finding in findings if finding.suspect)
+    return _without(prices, list(suspects), "a suspect jump")
+
+
+def _without(prices: pd.DataFrame, tickers: list[str | None], fault: str) -> pd.DataFrame:
+    if len(tickers) == prices.shape[1]:
+        raise DataError(f"Every asset has {fault}. Choose other dates, or do not clean the prices.")
+    if tickers:
+        message = f"Dropped {counted(len(tickers), 'asset')} with {fault}: {listing(tickers, 20)}."
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return prices.drop(columns=tickers)

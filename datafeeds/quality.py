@@ -1,0 +1,156 @@
+"""Finding what looks wrong in a table of prices. Nothing here changes it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sparsefolio.datafeeds.errors import DataError, counted
+from sparsefolio.datafeeds.periods import frequency_of, row_label
+
+FindingKind = Literal[
+    "unit change", "spike", "split", "jump", "stale", "gap", "late listing", "ended"
+]
+SUSPECT_KINDS: tuple[FindingKind, ...] = ("unit change", "spike", "split", "jump")
+
+# A move is looked at only if it is large, and also far outside the asset's own usual moves.
+_LARGE = np.log(1.45)
+_UNUSUAL = 8.0
+_ABSURD = np.log(3.0)
+_SPIKE_ROWS = 3
+_SPLIT_RATIOS = (1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50)
+_STALE_ROWS = {"daily": 10, "weekly": 6}  # 4 for any other frequency
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something odd about one asset, or with no `ticker`, about the dates."""
+
+    ticker: str | None
+    date: pd.Timestamp
+    kind: FindingKind
+    message: str
+    size: float  # to rank findings of one kind: a factor for jumps, a count of rows for the rest
+
+    @property
+    def suspect(self) -> bool:
+        """Whether a price is probably wrong, and not merely absent or old."""
+        return self.kind in SUSPECT_KINDS
+
+    def __str__(self) -> str:
+        return f"{self.ticker or 'Every asset'} on {row_label(self.date)}: {self.message}"
+
+
+class _Series(NamedTuple):
+    """The prices that one asset has, with their rows in the table."""
+
+    ticker: str
+    calendar: pd.DatetimeIndex
+    rows: NDArray[np.intp]
+    prices: NDArray[np.float64]
+
+    def finding(self, position: int, kind: FindingKind, message: str, size: float) -> Finding:
+        date = self.calendar[int(self.rows[position])]
+        return Finding(self.ticker, date, kind, message, float(size))
+
+
+def inspect_prices(prices: pd.DataFrame) -> list[Finding]:
+    """List suspect jumps, stale prices, gaps, late listings and ended series, worst first."""
+    if not isinstance(prices.index, pd.DatetimeIndex) or not prices.index.is_monotonic_increasing:
+        raise DataError("inspect_prices needs sorted dates as rows, as load_prices gives them.")
+    if len(prices) < 2:
+        return []
+    frequency = frequency_of(prices.index).name
+    findings = list(_holes(prices.index))
+    for ticker, column in zip(prices.columns, prices.to_numpy(dtype=float).T, strict=True):
+        if len(rows := np.flatnonzero(column > 0)):
+            series = _Series(ticker, prices.index, rows, column[rows])
+            findings += _jumps(series, daily=frequency == "daily")
+            findings += _stale(series, _STALE_ROWS.get(frequency, 4))
+            findings += _absences(series)
+    order = [*SUSPECT_KINDS, "stale", "gap", "late listing", "ended"]
+    return sorted(findings, key=lambda f: (0 if f.suspect else order.index(f.kind), -f.size))
+
+
+def _holes(dates: pd.DatetimeIndex) -> Iterator[Finding]:
+    steps = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
+    usual = float(np.median(steps))
+    for row in np.flatnonzero(steps > 1.5 * usual + 9):
+        message = f"the next row comes {steps[row]:.0f} days later"
+        yield Finding(None, dates[int(row)], "gap", message, steps[row] / usual - 1)
+
+
+def _absences(series: _Series) -> Iterator[Finding]:
+    if before := int(series.rows[0]):
+        yield series.finding(0, "late listing", f"starts {counted(before, 'row')} late", before)
+    if after := len(series.calendar) - 1 - int(series.rows[-1]):
+        yield series.finding(-1, "ended", f"ends {counted(after, 'row')} early", after)
+    missing = np.diff(series.rows) - 1
+    if missing.any():
+        longest = int(missing.max())
+        message = f"no price for the next {counted(longest, 'row')}"
+        if (gaps := int(np.count_nonzero(missing))) > 1:
+            message += f", the longest of {gaps:,} gaps"
+        yield series.finding(int(missing.argmax()), "gap", message, longest)
+
+
+def _stale(series: _Series, enough: int) -> Iterator[Finding]:
+    starts = np.flatnonzero(np.diff(series.prices, prepend=np.nan) != 0)
+    lengths = np.diff(starts, append=len(series.prices))
+    if (longest := int(lengths.max())) >= enough:
+        start = int(starts[lengths.argmax()])
+        message = f"stays at {series.prices[start]:g} for {longest:,} rows"
+        if (runs := int(np.count_nonzero(lengths >= enough))) > 1:
+            message += f", the longest of {runs:,} such runs"
+        yield series.finding(start, "stale", message, longest)
+
+
+def _jumps(series: _Series, *, daily: bool) -> Iterator[Finding]:
+    moves = np.diff(np.log(series.prices))
+    large = np.flatnonzero(np.abs(moves) > _LARGE)
+    explained = -1
+    for at in map(int, large):
+        if at <= explained:
+            continue
+        # Over a gap, an asset has more time to move.
+        usual = _usual_move(moves, at) * np.sqrt(series.rows[at + 1] - series.rows[at])
+        if verdict := _explain(moves, at, usual, daily=daily):
+            kind, reason, explained = verdict
+            before, after = series.prices[at : at + 2]
+            message = f"{before:g} to {after:g} ({after / before - 1:+,.0%}), {reason}"
+            yield series.finding(at + 1, kind, message, np.exp(abs(moves[at])))
+
+
+def _usual_move(moves: NDArray[np.float64], at: int) -> float:
+    """The deviation of the moves nearby, which a few bad ones do not change."""
+    nearby = np.abs(np.r_[moves[max(at - 26, 0) : at], moves[at + 1 : at + 27]])
+    return float(np.quantile(nearby, 0.68, method="lower")) if len(nearby) else 0.0
+
+
+def _explain(
+    moves: NDArray[np.float64], at: int, usual: float, *, daily: bool
+) -> tuple[FindingKind, str, int] | None:
+    """What kind of fault the move looks like, in words, and the last move that belongs to it."""
+    size = abs(moves[at])
+    if size < _UNUSUAL * usual and size < _ABSURD:
+        return None
+    left = np.abs(np.cumsum(moves[at : at + 1 + _SPIKE_ROWS]))
+    undone = np.flatnonzero(left < 0.25 * size)
+    last = at + int(undone[0]) if len(undone) else at
+    for factor in (100, 1000):
+        if abs(size - np.log(factor)) < 0.25:
+            return "unit change", f"about {factor:,}-fold, like a change of unit", last
+    if last > at:
+        return "spike", f"and back within {counted(last - at, 'row')}", last
+    ratio = min(_SPLIT_RATIOS, key=lambda ratio: abs(size - np.log(ratio)))
+    # Stocks do lose a third now and then, so 3-for-2 must be one day's fall, and nearly exact.
+    slack = np.clip(2.5 * usual, 0.02, 0.08) if ratio > 1.5 else 0.02 * (daily and moves[at] < 0)
+    if abs(size - np.log(ratio)) < slack:
+        terms = (
+            "3-for-2" if ratio == 1.5 else f"{ratio}-for-1" if moves[at] < 0 else f"1-for-{ratio}"
+        )
+        return "split", f"like an unadjusted {terms} split", at
+    return ("jump", "an extreme move", at) if size > _ABSURD else None

@@ -1,0 +1,77 @@
+"""Putting values into one table, in which a date and an asset have at most one."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sparsefolio.datafeeds.errors import DataError
+from sparsefolio.datafeeds.periods import row_label
+from sparsefolio.datafeeds.reader.cells import Positions
+from sparsefolio.datafeeds.reader.sources import check_cells
+
+
+def pivoted(
+    values: NDArray[np.float64],
+    dates: NDArray[np.datetime64],
+    date_codes: Positions,
+    tickers: list[str],
+    ticker_codes: Positions,
+) -> pd.DataFrame:
+    """The wide table of a long one, whose row n has `dates[date_codes[n]]`, and so on."""
+    row_of, index = pd.factorize(pd.DatetimeIndex(dates))
+    column_of, names = pd.factorize(pd.Index(tickers))
+    check_cells(len(index) * len(names))
+    present = ~np.isnan(values)
+    rows, columns = row_of[date_codes[present]], column_of[ticker_codes[present]]
+    values = values[present]
+    table = np.full((len(index), len(names)), np.nan)
+    table[rows, columns] = values
+    if "" in names and (nameless := columns == names.get_loc("")).any():
+        date = row_label(index[rows[np.argmax(nameless)]])
+        raise DataError(f"a row of {date} has a value but no ticker. Give every row its ticker.")
+    if (overwritten := ~_agree(table[rows, columns], values)).any():
+        n = np.argmax(overwritten)
+        raise _conflict(names[columns[n]], index[rows[n]], values[n], table[rows[n], columns[n]])
+    return pd.DataFrame(table, index.rename("Date"), names, copy=False).drop(
+        columns="", errors="ignore"
+    )
+
+
+def merged(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """The tables side by side, sorted by date. Repeats must agree."""
+    tables = [_single_rows(table) for table in tables]
+    if len(tables) > 1:
+        dates = np.unique(np.concatenate([table.index for table in tables]))
+        check_cells(len(dates) * sum(table.shape[1] for table in tables))
+        index = pd.DatetimeIndex(dates, name="Date")
+        values = np.hstack([table.reindex(index).to_numpy() for table in tables])
+        tables = [pd.DataFrame(values, index, [name for table in tables for name in table])]
+    table = tables[0]
+    if table.columns.has_duplicates:
+        table = _single_rows(table.T, transposed=True).T
+    return table.sort_index()
+
+
+def _single_rows(table: pd.DataFrame, *, transposed: bool = False) -> pd.DataFrame:
+    """One row for each label."""
+    if not table.index.has_duplicates:
+        return table
+    groups = table.groupby(level=0, sort=False)
+    low, high = groups.min(), groups.max()
+    if (differs := ~_agree(low.to_numpy(), high.to_numpy())).any():
+        row, column = (int(n) for n in np.argwhere(differs)[0])
+        labels = low.index[row], low.columns[column]
+        asset, date = labels if transposed else reversed(labels)
+        raise _conflict(asset, date, low.to_numpy()[row, column], high.to_numpy()[row, column])
+    return groups.first()
+
+
+def _agree(first: NDArray[np.float64], second: NDArray[np.float64]) -> NDArray[np.bool_]:
+    return np.isclose(first, second, rtol=1e-12, atol=0, equal_nan=True)
+
+
+def _conflict(asset: object, date: object, first: float, second: float) -> DataError:
+    return DataError(
+        f"{asset} has two different values on {row_label(date)}: {first:.12g} and {second:.12g}. "
+        "Keep one row per asset and day."
+    )

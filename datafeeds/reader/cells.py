@@ -1,0 +1,84 @@
+"""The grid of text cells that every format is turned into."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from sparsefolio.datafeeds.reader.sources import check_cells
+
+Positions = NDArray[np.intp]
+
+# Exporters write ="0700" to stop a spreadsheet from making a number of it.
+_GUARDED = re.compile(r'="(.*)"')
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Rows of any length, held in one Arrow array so that millions of cells stay cheap."""
+
+    cells: pa.Array  # row after row
+    offsets: Positions  # where each row starts in `cells`, then where the last one ends
+    separator: str | None = None  # None for a spreadsheet or Parquet
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Sequence[str]]) -> Self:
+        return cls.of_lists(pa.array(rows, pa.large_list(pa.large_string())))
+
+    @classmethod
+    def of_lists(cls, rows: pa.Array, separator: str | None = None) -> Self:
+        grid = cls(rows.values, rows.offsets.to_numpy().astype(np.intp), separator)
+        check_cells(grid.height * grid.width)
+        return grid
+
+    @property
+    def height(self) -> int:
+        return len(self.offsets) - 1
+
+    @cached_property
+    def lengths(self) -> Positions:
+        return np.diff(self.offsets)
+
+    @cached_property
+    def width(self) -> int:
+        return int(self.lengths.max(initial=0))
+
+    def row(self, row: int) -> list[str]:
+        """One row's cells, tidied, and padded to the grid's width."""
+        cells = self.cells[self.offsets[row] : self.offsets[row + 1]].to_pylist()
+        return [tidy(cell) for cell in cells] + [""] * (self.width - len(cells))
+
+    def block(self, rows: Positions, columns: Sequence[int] | Positions) -> pa.Array:
+        """The cells where rows and columns cross, row after row. Null past a row's end."""
+        wanted = np.asarray(columns, dtype=np.intp)
+        positions = self.offsets[rows, None] + wanted
+        absent = wanted >= self.lengths[rows, None]
+        return self.cells.take(pa.array(positions.ravel(), mask=absent.ravel()))
+
+    def distinct(self, rows: Positions, column: int) -> tuple[list[str], Positions]:
+        """A column's distinct texts in order of appearance, and which of them each row has."""
+        encoded = pc.fill_null(self.block(rows, [column]), "").dictionary_encode()
+        texts = [tidy(text) for text in encoded.dictionary.to_pylist()]
+        return texts, encoded.indices.to_numpy().astype(np.intp)
+
+    def transposed(self) -> Self:
+        absent = np.arange(self.width)[:, None] >= self.lengths
+        positions = self.offsets[:-1] + np.arange(self.width)[:, None]
+        cells = self.cells.take(pa.array(positions.ravel(), mask=absent.ravel()))
+        return type(self)(pc.fill_null(cells, ""), np.arange(self.width + 1) * self.height)
+
+
+def tidy(cell: str) -> str:
+    text = cell.strip().strip("\ufeff\u200b\u200e\u200f")
+    return guarded[1] if text.startswith("=") and (guarded := _GUARDED.fullmatch(text)) else text
+
+
+def spread(rows: Positions, count: int) -> Positions:
+    """At most about `count` of the rows, evenly spread from the first to the last."""
+    return rows[np.unique(np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(np.intp))]

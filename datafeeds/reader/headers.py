@@ -1,0 +1,188 @@
+"""What the header says of each column: its field, such as Close, and its asset."""
+
+import re
+from typing import Literal, NamedTuple
+
+from sparsefolio.datafeeds.errors import DataError
+from sparsefolio.datafeeds.reader.cells import spread
+from sparsefolio.datafeeds.reader.numbers import SPREADSHEET_ERROR, classify
+from sparsefolio.datafeeds.reader.regions import Region, Row
+from sparsefolio.datafeeds.reader.vocabulary import (
+    ASSET_ROLES,
+    BAR_ROLES,
+    FIELD_ROLES,
+    PRICE_ROLES,
+    Role,
+    could_be_ticker,
+    is_unit,
+    role_of,
+    split_label,
+)
+
+Content = Literal["numbers", "text", "empty"]
+
+_HEADER_ROWS = 12  # nearest the data; any above them are titles
+_VALUE_ROLES = (*PRICE_ROLES, Role.RETURN)
+
+
+class Column(NamedTuple):
+    position: int
+    content: Content  # as a sample of the rows shows
+    field: str = ""
+    asset: str = ""
+    role: Role | None = None
+
+
+def describe_columns(region: Region) -> list[Column]:
+    """Each column of the region, with as much as the header says of it."""
+    columns = [Column(*found) for found in zip(region.columns, _contents(region), strict=True)]
+    header = [[_cleaned(cell) for cell in row] for row in reversed(region.header[-_HEADER_ROWS:])]
+    if not header:
+        return columns
+    for row in header:
+        if _is_field_row(row, columns, region.date_column):
+            return _under_fields(
+                row, [other for other in header if other is not row], columns, region
+            )
+    names = _name_row(header, columns, region)
+    return _compound(names, columns) or [
+        column._replace(asset=names[column.position], role=_asset_role(names[column.position]))
+        for column in columns
+    ]
+
+
+def _contents(region: Region) -> list[Content]:
+    rows = spread(region.rows, max(12, 20_000 // len(region.columns)))
+    numeric, worded = (
+        found.reshape(len(rows), -1).sum(axis=0)
+        for found in classify(region.grid.block(rows, region.columns))
+    )
+    return [
+        "text" if words > numbers else "numbers" if numbers else "empty"
+        for numbers, words in zip(numeric, worded, strict=True)
+    ]
+
+
+def _cleaned(cell: str) -> str:
+    """Without line breaks, and empty if it is a spreadsheet's error or pandas' filler."""
+    return (
+        ""
+        if SPREADSHEET_ERROR.match(cell) or re.match(r"Unnamed: \d", cell)
+        else " ".join(cell.split())
+    )
+
+
+def _asset_role(label: str) -> Role | None:
+    return role if (role := role_of(label)) in ASSET_ROLES else None
+
+
+def _is_field_row(row: Row, columns: list[Column], date_column: int) -> bool:
+    """Whether the row names fields, and not assets some of which are called LOW or NAV."""
+    labels = [row[c.position] for c in columns if c.content != "text" and row[c.position]]
+    fields = {label: role for label in labels if (role := role_of(label)) in FIELD_ROLES}
+    if set(BAR_ROLES) <= set(fields.values()) and len(labels) < 100:
+        return True
+    values = [label for label, role in fields.items() if role in _VALUE_ROLES]
+    if not values:
+        return (
+            bool(labels)
+            and all(label in fields for label in labels)
+            and (not all(map(could_be_ticker, labels)))
+        )
+    beside_tickers = any(c.content == "text" and _asset_role(row[c.position]) for c in columns)
+    mostly = sum(label in fields for label in labels) > len(labels) / 2
+    return mostly or beside_tickers or not all(map(could_be_ticker, values))
+
+
+def _under_fields(
+    fields: Row, others: list[Row], columns: list[Column], region: Region
+) -> list[Column]:
+    """Columns named by field, with the asset's name from another header row if one has it."""
+    assets = _asset_row(fields, others, columns, region)
+    if len(set(assets) - {""}) > 1:
+        fields = _filled(fields, region, where=assets)
+    described = [
+        column._replace(
+            field=fields[column.position],
+            asset=assets[column.position],
+            role=role_of(fields[column.position]),
+        )
+        for column in columns
+    ]
+    if any(column.role in _VALUE_ROLES for column in described):
+        return described
+    # Beside Open, High and Low, a name such as "Closing Bid Price" is the close.
+    return [
+        column._replace(role=role_of(parts[1]))
+        if not column.role and (parts := split_label(column.field))
+        else column
+        for column in described
+    ]
+
+
+def _asset_row(fields: Row, others: list[Row], columns: list[Column], region: Region) -> Row:
+    positions = [column.position for column in columns if column.content != "text"]
+    values = [p for p in positions if role_of(_filled(fields, region)[p]) in _VALUE_ROLES][:2000]
+    # A row that calls itself "Ticker" comes first.
+    for row in sorted(others, key=lambda row: _rank(row[region.date_column] or row[0])):
+        labelled = bool(_asset_role(row[region.date_column] or row[0]))
+        filled = _filled(row, region)
+        names = {filled[position] for position in values}
+        if not names or "" in names or (all(map(is_unit, names)) and not labelled):
+            continue
+        repeated = len({fields[p] for p in values if fields[p]}) < len(values)
+        # A title in the first column names no asset, unless each asset has its own dates.
+        alone = len({filled[position] for position in positions} - {""}) == 1
+        untitled = not row[region.date_column] or region.has_neighbours
+        if labelled or (repeated and len(names) > 1) or (alone and untitled):
+            return filled
+    return [""] * len(fields)
+
+
+def _filled(row: Row, region: Region, where: Row | None = None) -> Row:
+    """Carry each label to the right, as a merged cell does."""
+    filled = list(row)
+    label = row[region.date_column] if region.has_neighbours else ""
+    for position in region.columns:
+        label = row[position] or label
+        if where is None or where[position]:
+            filled[position] = label
+    return filled
+
+
+def _rank(label: str) -> int:
+    """How well the label at a header row's start promises the assets' names."""
+    order = (Role.TICKER, Role.IDENTIFIER, Role.DATE, Role.NAME)
+    return order.index(role) if (role := role_of(label)) in order else len(order)
+
+
+def _name_row(header: list[Row], columns: list[Column], region: Region) -> Row:
+    """Of the header rows, nearest first, the one that names the columns."""
+    positions = [column.position for column in columns if column.content == "numbers"]
+
+    def fitness(row: Row) -> tuple[bool, int, int]:
+        names = {row[position] for position in positions} - {""}
+        rank = _rank(row[region.date_column])
+        worthy = bool(names) and (rank < _rank("") or not all(map(is_unit, names)))
+        return worthy, len(names) if len(positions) > 1 else 0, -rank
+
+    best = max(header, key=fitness)
+    if len(positions) == 1 and not best[positions[0]] and region.has_neighbours:
+        return _filled(header[0], region)
+    if len(positions) > 1 and not any(best[position] for position in positions):
+        raise DataError("its columns have no names. Add a header row of tickers.")
+    return best
+
+
+def _compound(names: Row, columns: list[Column]) -> list[Column]:
+    """The columns, if most are named like AAPL.Close. Otherwise nothing."""
+    numeric = [column for column in columns if column.content != "text" and names[column.position]]
+    parts = {column.position: split_label(names[column.position]) for column in numeric}
+    found = [pair for pair in parts.values() if pair]
+    if len(found) <= len(numeric) / 2 or not any(role_of(f) in _VALUE_ROLES for _, f in found):
+        return []
+    described = []
+    for column in columns:
+        asset, field = parts.get(column.position) or ("", names[column.position])
+        described.append(column._replace(field=field, asset=asset, role=role_of(field)))
+    return described

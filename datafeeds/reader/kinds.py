@@ -1,0 +1,103 @@
+"""Telling prices from returns, and fractions from per cent."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sparsefolio.datafeeds.errors import DataError, counted
+from sparsefolio.datafeeds.periods import periods_per_year, row_label
+from sparsefolio.datafeeds.reader.options import Log, Unit, option
+
+_AS_RETURNS = "Use --kind returns, or load_returns."
+_MISSING_RETURNS = (-99.99, -999.0, -9999.0)  # Kenneth French's library and its like
+# Yearly volatility, were the numbers fractions. Markets stay below the first figure; per cent
+# of anything riskier than a short bond goes above the second.
+_SURELY_FRACTIONS, _SURELY_PERCENT = 1.2, 3.0
+
+
+def checked_prices(table: pd.DataFrame, percent_signs: bool, log: Log) -> pd.DataFrame:
+    """Refuse returns and negative prices. Count a zero as missing."""
+    values = table.to_numpy()
+    if percent_signs:
+        raise DataError(f"its numbers are in per cent, so they are returns. {_AS_RETURNS}")
+    if (negative := values < 0).any():
+        many = negative.sum() > max(1, 0.05 * np.isfinite(values).sum())
+        way_out = f"These look like returns. {_AS_RETURNS}" if many else "Correct it, or blank it."
+        raise DataError(f"a price cannot be negative: {first_of(table, negative)}. {way_out}")
+    _check_like_prices(values[:500, :50], log)
+    if (zero := values == 0).any():
+        log.warn(
+            f"{counted(int(zero.sum()), 'zero price')} counted as missing, first "
+            f"{first_of(table, zero)}."
+        )
+        return table.mask(zero)
+    return table
+
+
+def _check_like_prices(values: NDArray[np.float64], log: Log) -> None:
+    """A price is near the one before. Returns are not, even if none is negative."""
+    before, after = values[:-1], values[1:]
+    pairs = (before > 0) & (after > 0)
+    if pairs.sum() < 4:
+        return
+    before, after = before[pairs], after[pairs]
+    if np.median(np.abs(np.log(after / before))) > 0.35:
+        if after.max() < 0.5:
+            raise DataError(f"its numbers are small and erratic, as returns are. {_AS_RETURNS}")
+        if np.median(after) < 5 and pairs.sum() >= 10:
+            log.warn(f"its numbers are erratic, as returns in per cent are. If so: {_AS_RETURNS}")
+        return
+    near_one = pairs.sum() >= 30 and abs(np.median(after) - 1) < 0.03
+    if near_one and np.std(after - before) > 1.2 * after.std() > 0.004:
+        log.warn("its numbers scatter around 1, as 1 + return does. If so, subtract 1.")
+
+
+def checked_returns(
+    table: pd.DataFrame, percent_signs: bool, unit: Unit | None, log: Log
+) -> pd.DataFrame:
+    """Simple returns as fractions."""
+    table = table.mask(table.isin(_MISSING_RETURNS))
+    if percent_signs:  # these cells are fractions by now
+        log.note("unit", "percent, by its signs")
+    else:
+        unit = unit or _find_unit(table)
+        log.note("unit", unit)
+        table = table / 100 if unit == "percent" else table
+    if (ruin := table.to_numpy() < -1).any():
+        raise DataError(
+            f"a simple return cannot be below -100%: {first_of(table, ruin)}. Correct it, or give "
+            f"{option('unit', 'percent')}."
+        )
+    return table
+
+
+def _find_unit(table: pd.DataFrame) -> Unit:
+    values = table.to_numpy()
+    values = values[np.isfinite(values)]
+    settle = option("unit", "fraction", "percent")
+    if not len(values):
+        return "fraction"
+    if values.min() >= 0 and np.median(values) > 0.5:
+        raise DataError(
+            "its numbers are all positive, as prices are. Leave out --kind, or use load_prices. "
+            f"If they are returns, give {settle}."
+        )
+    periods = periods_per_year(table.index) if len(table) > 1 else 1
+    size = float(table.abs().mean().median())
+    volatility = size * np.sqrt(periods * np.pi / 2)
+    # Interest in per cent has little volatility, but as a fraction it would multiply each year.
+    interest = len(table) >= 30 and values.min() >= 0 and size * periods > 1
+    if volatility < _SURELY_FRACTIONS and not interest:
+        return "fraction"
+    if volatility > _SURELY_PERCENT or np.mean(values < -1) > 0.01:
+        return "percent"
+    raise DataError(
+        f"its returns, typically {size:.2g}, may be fractions or per cent. Give {settle}."
+    )
+
+
+def first_of(table: pd.DataFrame, marked: NDArray[np.bool_]) -> str:
+    """The first marked cell, for a message: "AAA has -1 on 2024-01-31"."""
+    row, column = np.unravel_index(np.argmax(marked), marked.shape)
+    value = table.to_numpy()[row, column]
+    return f"{table.columns[int(column)]} has {value:g} on {row_label(table.index[int(row)])}"

@@ -1,0 +1,209 @@
+"""Which columns of a region hold the values, and whose they are.
+
+wide      a column per asset, named by its ticker
+fields    columns such as Open and Close, for one asset or under a row of tickers
+compound  columns such as AAPL.Close, which name both
+long      a column of tickers beside a column of values
+"""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsefolio.datafeeds.errors import DataError, listing
+from sparsefolio.datafeeds.reader.cells import spread
+from sparsefolio.datafeeds.reader.headers import Column, describe_columns
+from sparsefolio.datafeeds.reader.numbers import classify, find_decimal_mark, parse_numbers
+from sparsefolio.datafeeds.reader.options import Log, ReadOptions, option
+from sparsefolio.datafeeds.reader.regions import Region
+from sparsefolio.datafeeds.reader.vocabulary import (
+    ASSET_ROLES,
+    BAR_ROLES,
+    PRICE_ROLES,
+    RETURN_ROLES,
+    Role,
+    fold,
+)
+
+_NAME_IT = option("column", "NAME")
+_ROW_COUNTER = re.compile(r"(unnamed: ?\d+.*|index|id|no\.?|nr\.?|#|x|row|level_0)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The value columns with their assets, or one value column and the column of its tickers."""
+
+    assets: dict[int, str]  # "" where the file names no asset
+    ticker_column: int | None = None
+
+
+def find_layout(region: Region, options: ReadOptions, log: Log) -> Layout:
+    columns = [column for column in describe_columns(region) if not _counts_rows(region, column)]
+    tickers = _ticker_column(region, columns)
+    values = [column for column in columns if column is not tickers and column.content != "text"]
+    if options.column is not None:
+        values = _named(values, options.column)
+    elif any(column.field for column in values):
+        values = _best_fields(region, values, options, log)
+    elif tickers or not region.header:
+        values = [_only_value(region, values, log)]
+    else:
+        return _wide(region, columns, log)
+    fields = listing(dict.fromkeys(column.field or column.asset for column in values))
+    log.note("column", fields or f"number {values[0].position + 1}")
+    if tickers and len(values) == 1:
+        log.note("layout", "long: a row per asset and date")
+        return Layout({values[0].position: ""}, tickers.position)
+    log.note("layout", "one asset" if len(values) == 1 else "several fields per asset")
+    return Layout({column.position: column.asset if column.field else "" for column in values})
+
+
+def _counts_rows(region: Region, column: Column) -> bool:
+    """Whether this is only the row number that pandas or R wrote."""
+    if column.content != "numbers" or not _ROW_COUNTER.fullmatch(column.field or column.asset):
+        return False
+    texts, _ = region.grid.distinct(region.rows[:50], column.position)
+    if not all(text.isdecimal() for text in texts):
+        return False
+    steps = np.abs(np.diff([int(text) for text in texts]))
+    leads = column.position < region.date_column
+    return leads or (len(steps) > 2 and bool((steps == 1).all()) and len(region.columns) > 1)
+
+
+def _ticker_column(region: Region, columns: list[Column]) -> Column | None:
+    """The column that says whose row each is: by its name, or because it tells dates apart."""
+    grid, rows = region.grid, region.rows
+    dates, date_codes = grid.distinct(rows, region.date_column)
+    repeats = len(dates) < 0.75 * len(rows)
+    numeric = [column for column in columns if column.content == "numbers"]
+    has_fields = any(column.field for column in numeric)
+    named = [column for role in ASSET_ROLES for column in columns if column.role == role]
+    unnamed = [column for column in columns if column.content == "text"] if repeats else []
+    for column in named + unnamed:
+        texts, codes = grid.distinct(rows, column.position)
+        if not any(texts) or any(re.fullmatch(r"-?\d*[.,]\d+", text) for text in texts[:50]):
+            continue  # prices, under a ticker such as CODE
+        if column in named and (repeats or len(texts) == 1):
+            if repeats or has_fields or (column.content == "text" and len(numeric) == 1):
+                return column
+        elif column in named and column.content == "text" and (has_fields or len(numeric) == 1):
+            if column.role != Role.NAME or not has_fields:
+                return column
+        elif repeats and len(np.unique(codes * len(dates) + date_codes)) > 0.95 * len(rows):
+            return column
+    return None
+
+
+def _named(columns: list[Column], wanted: str) -> list[Column]:
+    chosen = [column for column in columns if fold(column.field or column.asset) == fold(wanted)]
+    chosen = chosen or [column for column in columns if str(column.position + 1) == wanted]
+    if not chosen:
+        raise DataError(f"it has no column of numbers named {wanted!r}, only {_names(columns)}.")
+    # A column picked from a wide table keeps its ticker.
+    return [column._replace(field=column.field or column.asset) for column in chosen]
+
+
+def _best_fields(
+    region: Region, columns: list[Column], options: ReadOptions, log: Log
+) -> list[Column]:
+    """For each asset its best field that is not empty: the adjusted close before the close."""
+    ranking = PRICE_ROLES if options.kind == "prices" else RETURN_ROLES
+    offers: dict[str, list[Column]] = {}
+    for column in columns:
+        if column.role in ranking:
+            offers.setdefault(column.asset, []).append(column)
+    if not offers:
+        raise _no_field(columns, options)
+    chosen = []
+    for offered in offers.values():
+        filled = [column for column in offered if _has_numbers(region, column)] or offered
+        best = min(ranking.index(column.role) for column in filled)
+        rivals = [column for column in filled if column.role == ranking[best]]
+        if len({column.field for column in rivals}) > 1:
+            raise DataError(f"{_names(rivals)} could each be the one to read. Give {_NAME_IT}.")
+        chosen += rivals
+    unknown = [column for column in columns if column.content == "numbers" and not column.role]
+    if unknown and not any(column.role in (*BAR_ROLES, Role.OTHER) for column in columns):
+        log.warn(
+            f"read {_names(chosen)} and left out {_names(unknown)}. To change, give {_NAME_IT}."
+        )
+    if len({column.role == Role.ADJUSTED for column in chosen}) > 1:
+        plain = [column.asset for column in chosen if column.role != Role.ADJUSTED]
+        log.warn(f"there is no adjusted close for {listing(plain)}, so the close was read.")
+    return chosen
+
+
+def _has_numbers(region: Region, column: Column) -> bool:
+    if column.content == "numbers":
+        return True
+    return bool(classify(region.grid.block(region.rows, [column.position]))[0].any())
+
+
+def _no_field(columns: list[Column], options: ReadOptions) -> DataError:
+    roles = {column.role for column in columns}
+    if options.kind == "prices" and Role.RETURN in roles and not roles & set(BAR_ROLES):
+        return DataError("it holds returns, not prices. Use --kind returns, or load_returns.")
+    if options.kind == "returns" and roles & set(PRICE_ROLES):
+        return DataError("it holds prices, not returns. Leave out --kind, or use load_prices.")
+    wanted = "the closing price" if options.kind == "prices" else "the return"
+    return DataError(f"none of {_names(columns)} is known to be {wanted}. Give {_NAME_IT}.")
+
+
+def _only_value(region: Region, columns: list[Column], log: Log) -> Column:
+    """Without a known name, the value is the only column of numbers, or a bar's fourth."""
+    numeric = [column for column in columns if column.content == "numbers"] or columns
+    if len(numeric) == 1:
+        return numeric[0]
+    if not region.header and _are_bars(region, numeric[:4], orders=[(1, 2)]):
+        log.warn(
+            "it has no header. Its numbers look like open, high, low and close, and were read so."
+        )
+        return numeric[3]
+    raise DataError(
+        f"nothing says which of {_names(numeric)} to read. Add a header row of tickers, or give "
+        f"a column's name or number with {_NAME_IT}."
+    )
+
+
+def _wide(region: Region, columns: list[Column], log: Log) -> Layout:
+    values = [c for c in columns if c.content == "numbers" or (c.content == "empty" and c.asset)]
+    if texts := [column for column in columns if column.content == "text" and column.asset]:
+        log.warn(f"left out {_names(texts)}, which held text.")
+    if len(values) > 1 and (nameless := [column for column in values if not column.asset]):
+        raise DataError(f"the header has no ticker over {_names(nameless)}. Add it, or delete it.")
+    if 4 <= len(values) <= 12 and any(
+        _are_bars(region, values[first : first + 4], orders=[(1, 2), (2, 3), (0, 1)])
+        for first in range(len(values) - 3)
+    ):
+        raise DataError(
+            f"{_names(values)} look like the open, high, low and close of one asset, under names "
+            f"that are not known. Name the close with {_NAME_IT}."
+        )
+    log.note("layout", "wide: a column per asset")
+    return Layout({column.position: column.asset for column in values})
+
+
+def _are_bars(region: Region, columns: list[Column], orders: list[tuple[int, int]]) -> bool:
+    """Whether, of four columns, one is always the highest and one the lowest of a narrow range."""
+    if len(columns) < 4:
+        return False
+    cells = region.grid.block(spread(region.rows, 200), [column.position for column in columns])
+    mark = find_decimal_mark(cells, cells[:0]) or "point"
+    bars = parse_numbers(cells, mark, Log()).values.reshape(-1, 4)
+    bars = bars[(bars > 0).all(axis=1)]
+    if len(bars) < 8 or np.median(bars.max(axis=1) / bars.min(axis=1)) > 1.3:
+        return False
+    for pair in orders:
+        high, low = sorted(pair, key=lambda position: -bars[:, position].mean())
+        inside = np.delete(bars, pair, axis=1)
+        bounded = (bars[:, high] == bars.max(axis=1)) & (bars[:, low] == bars.min(axis=1))
+        # Two assets of like price cross now and then; an open and a close do so all the time.
+        if bounded.mean() > 0.95 and np.diff(inside[:, 0] > inside[:, 1]).mean() > 0.25:
+            return True
+    return False
+
+
+def _names(columns: list[Column]) -> str:
+    labels = (column.field or column.asset or f"column {column.position + 1}" for column in columns)
+    return listing(dict.fromkeys(labels), 8)

@@ -1,0 +1,156 @@
+"""From cells to numbers: marks for missing values, currency signs, decimal and thousands marks."""
+
+import re
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from sparsefolio.datafeeds.errors import DataError
+from sparsefolio.datafeeds.reader.options import DecimalMark, Log, option
+from sparsefolio.datafeeds.reader.vocabulary import units
+
+SPREADSHEET_ERROR = re.compile(r"#(N/[AVDB]|[^\s!?]+[!?])")
+
+_COMMON_BLANKS = pa.array(["", "NA", "N/A", "#N/A", "null", "NULL", "-"], pa.large_string())
+_MISSING = (
+    r"^([-–—.?*/]*|#.*|\$\$er.*|<na>|nan|nat|null|none|nil|missing|n[./]?[acdv]\.?|k\.?a\.?|"  # noqa: RUF001
+    r"s/d|n/a n/a|\\n|err:\d+)$"
+)
+
+
+def _number_pattern(decimal: str, thousands: str) -> str:
+    # Groups of two are India's, as in 1,23,456.
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{thousands}' ]\d{{2,3}})*[{thousands}' ]\d{{3}}"
+    return rf"^-?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+]?\d+)?$"
+
+
+_WITH_POINT = _number_pattern(".", ",")
+_WITH_COMMA = _number_pattern(",", ".")
+_SAMPLE = 20_000
+
+
+class Numbers(NamedTuple):
+    values: NDArray[np.float64]  # NaN where missing or unreadable; "5%" is 0.05
+    unreadable: NDArray[np.bool_]
+    percent_signs: bool
+
+
+def classify(cells: pa.Array) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Which cells are numbers under either decimal mark, and which are other text."""
+    bare = _bare(cells)
+    numeric = _matches(bare, _WITH_POINT) | _matches(bare, _WITH_COMMA)
+    return numeric, ~numeric & ~_matches(bare, _MISSING)
+
+
+def numeric_texts(texts: list[str]) -> NDArray[np.bool_]:
+    return classify(pa.array(texts, pa.large_string()))[0]
+
+
+def find_decimal_mark(cells: pa.Array, others: pa.Array) -> DecimalMark | None:
+    """The decimal mark that the cells prove, or else that the table's other cells do."""
+    step = (len(cells) // _SAMPLE + 1) | 1
+    sample = _bare(cells.take(np.arange(0, len(cells), step)))
+    # A volume such as 12,5M or a change such as +0,4% shows the mark too.
+    for witnesses in (sample, pc.utf8_rtrim(_bare(others), "kmb")):
+        point, comma = _matches(witnesses, _WITH_POINT), _matches(witnesses, _WITH_COMMA)
+        proofs = (point & ~comma).any(), (comma & ~point).any()
+        if any(proofs):
+            return None if all(proofs) else "point" if proofs[0] else "comma"
+    # With nothing but the likes of 1.234, a bare 985 among them shows a thousands mark.
+    if _matches(sample, r"^\d{3}$").any():
+        grouped = _matches(sample, r"^\d+,\d{3}$").any(), _matches(sample, r"^\d+\.\d{3}$").any()
+        return None if grouped[0] == grouped[1] else "point" if grouped[0] else "comma"
+    return None
+
+
+def parse_numbers(cells: pa.Array, mark: DecimalMark | None, log: Log) -> Numbers:
+    """Read each cell. `mark` settles those, like 1.234, that can be read both ways."""
+    if mark:
+        log.note("decimal mark", mark)
+    if mark == "point" and (values := _plain_numbers(cells)) is not None:
+        infinite = np.isinf(values)
+        return Numbers(np.where(infinite, np.nan, values), infinite, False)
+    bare = _bare(cells)
+    point, comma = _matches(bare, _WITH_POINT), _matches(bare, _WITH_COMMA)
+    mark = mark or _assume_mark(bare, point, comma, log)
+    as_comma = comma & (~point if mark == "point" else True)
+    values = np.full(len(cells), np.nan)
+    values[point & ~as_comma] = _convert(bare.filter(point & ~as_comma), ".", ",")
+    values[as_comma] = _convert(bare.filter(as_comma), ",", ".")
+    percent = _matches(cells, "[%\uff05]") & np.isfinite(values)
+    values[percent] /= 100
+    values[np.isinf(values)] = np.nan
+    return Numbers(values, np.isnan(values) & ~_matches(bare, _MISSING), bool(percent.any()))
+
+
+def _plain_numbers(cells: pa.Array) -> NDArray[np.float64] | None:
+    """The fast way, for cells that a program wrote. None if any needs more care."""
+    filled = pc.not_equal(pc.binary_length(cells), 0)
+    for keep in (lambda: filled, lambda: pc.invert(pc.is_in(cells, _COMMON_BLANKS))):
+        try:
+            kept = cells if pc.all(mask := keep()).as_py() else pc.if_else(mask, cells, None)
+            return np.asarray(kept.cast(pa.float64()).to_numpy(zero_copy_only=False))
+        except pa.ArrowInvalid:
+            continue
+    return None
+
+
+def _assume_mark(
+    bare: pa.Array, point: NDArray[np.bool_], comma: NDArray[np.bool_], log: Log
+) -> DecimalMark:
+    """With no proof, 1.234 has a decimal point, as every program writes it. 1,234 is left open."""
+    doubtful = point & comma & _matches(bare, "[.,]")
+    if not doubtful.any():
+        return "point"
+    example = bare[int(np.argmax(doubtful))].as_py()
+    settle = option("decimal", "point", "comma")
+    if (_matches(bare, ",") & (point | comma)).any():
+        raise DataError(
+            f"its numbers are ambiguous: {example!r} may have a decimal or a thousands mark. "
+            f"Name the decimal mark with {settle}."
+        )
+    if log.facts.get("separator") == "semicolon" and not (point & ~comma).any():
+        log.warn(f"{example!r} was read with a decimal point. If it is not one, give {settle}.")
+    log.note("decimal mark", "point")
+    return "point"
+
+
+def _convert(bare: pa.Array, decimal: str, thousands: str) -> NDArray[np.float64]:
+    digits = pc.replace_substring_regex(bare, f"[{thousands}' ]", "")
+    return np.asarray(pc.replace_substring(digits, decimal, ".").cast(pa.float64()))
+
+
+def _bare(cells: pa.Array) -> pa.Array:
+    """Lower case, in plain digits, without the currency or per cent sign around the number."""
+    text = pc.utf8_trim_whitespace(pc.fill_null(cells, ""))
+    dressed = ~_matches(text, r"^-?[0-9.,]*$")
+    if not dressed.any():
+        return text
+    plain = pc.utf8_lower(pc.utf8_normalize(text.filter(dressed), "NFKC"))
+    for pattern, replacement in _undressing():
+        plain = pc.replace_substring_regex(plain, pattern, replacement)
+    return pc.replace_with_mask(text, dressed, plain)
+
+
+@cache
+def _undressing() -> list[tuple[str, str]]:
+    names = "|".join(map(re.escape, sorted(units(), key=len, reverse=True)))
+    sign = rf"(?:[a-z]{{0,3}}\p{{Sc}}|(?:{names})\.?|%)"
+    return [
+        (r'^="(.*)"$|[\x{200e}\x{200f}]', r"\1"),
+        ("\u2212|^\u2013", "-"),
+        ("\u2019", "'"),
+        (rf"^([-+(]?)\s*{sign}\s*([-+(]?[\d.,])", r"\1\2"),
+        (rf"([\d.,)])\s*(?:{sign}|p)(\)?)$", r"\1\2"),
+        (r"^\(([\d.,' ]+)\)$", r"-\1"),  # an accountant's minus
+        (r"^[+']\s*(\d)", r"\1"),
+    ]
+
+
+def _matches(cells: pa.Array, pattern: str) -> NDArray[np.bool_]:
+    found = pc.fill_null(pc.match_substring_regex(cells, pattern), False)
+    return np.asarray(found.to_numpy(zero_copy_only=False))

@@ -1,0 +1,56 @@
+"""What the user tells the reader, and what the reader tells the user."""
+
+import codecs
+from dataclasses import dataclass, field
+from typing import Literal, get_args
+
+from sparsefolio.datafeeds.errors import DataError
+
+Kind = Literal["prices", "returns"]
+DateOrder = Literal["day-first", "month-first", "year-first"]
+DecimalMark = Literal["point", "comma"]
+Unit = Literal["fraction", "percent"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Answers to what a file may leave open. `None` leaves it to the reader."""
+
+    kind: Kind = "prices"
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    column: str | None = None
+    unit: Unit | None = None
+
+    def __post_init__(self) -> None:
+        choices = {"kind": Kind, "date_order": DateOrder, "decimal": DecimalMark, "unit": Unit}
+        for name, allowed in choices.items():
+            if (value := getattr(self, name)) not in (None, *get_args(allowed)):
+                raise DataError(f"{name} is one of {get_args(allowed)}, not {value!r}.")
+        if self.unit and self.kind != "returns":
+            raise DataError("--unit is for files of returns. Add --kind returns, or leave it out.")
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except LookupError:
+            raise DataError(f"{self.encoding!r} is not an encoding, as cp1252 is.") from None
+
+
+@dataclass
+class Log:
+    """How a file was read, by topic, and what the user should be warned of."""
+
+    facts: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def note(self, topic: str, fact: str) -> None:
+        self.facts[topic] = fact
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+
+
+def option(name: str, *values: str) -> str:
+    """A keyword and its choices for a message. The command line rewords them as flags."""
+    return " or ".join(f'{name}="{value}"' for value in values)

@@ -1,0 +1,78 @@
+"""Each ticker's history as one JSON file, which is only ever replaced whole."""
+
+import json
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import quote
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+from platformdirs import user_cache_path
+
+from sparsefolio.datafeeds.errors import DataWarning
+from sparsefolio.datafeeds.files import StrPath, atomic_write
+from sparsefolio.datafeeds.yahoo.client import History
+
+FORMAT = "sparsefolio-prices"
+VERSION = 1
+
+
+@dataclass
+class PriceCache:
+    folder: Path | None  # None keeps nothing
+    writable: bool = True
+
+    @classmethod
+    def at(cls, place: StrPath | bool | None) -> "PriceCache":
+        if place is None or place is True:
+            return cls(user_cache_path("sparsefolio", appauthor=False) / "prices")
+        return cls(None if place is False else Path(place).expanduser())
+
+    def load(self, ticker: str) -> History | None:
+        """The stored history. A damaged file, or one of another version, counts as none."""
+        if self.folder is None:
+            return None
+        try:
+            record = json.loads(_path(self.folder, ticker).read_text(encoding="utf-8"))
+            if (record["format"], record["version"], record["ticker"]) != (FORMAT, VERSION, ticker):
+                return None
+            days = pd.DatetimeIndex(list(record["closes"])).as_unit("us")
+            return History(
+                pd.Series(list(record["closes"].values()), days, dtype=float).sort_index(),
+                record["currency"],
+                ZoneInfo(record["zone"]).key,
+                record["start"] and pd.Timestamp(record["start"]),
+                pd.Timestamp(record["through"]),
+            )
+        except (OSError, ValueError, LookupError, TypeError, AttributeError):
+            return None
+
+    def store(self, ticker: str, history: History) -> None:
+        if self.folder is None or not self.writable:
+            return
+        days = pd.DatetimeIndex(history.closes.index).strftime("%Y-%m-%d")
+        record = {
+            "format": FORMAT,
+            "version": VERSION,
+            "ticker": ticker,
+            "currency": history.currency,
+            "zone": history.zone,
+            "start": history.start and f"{history.start:%Y-%m-%d}",
+            "through": f"{history.through:%Y-%m-%d}",
+            "closes": dict(zip(days, history.closes, strict=True)),
+        }
+        try:
+            with atomic_write(_path(self.folder, ticker)) as draft:
+                draft.write_text(json.dumps(record), encoding="utf-8")
+        except OSError as error:
+            self.writable = False
+            message = (
+                f"Prices are not cached, as {self.folder} cannot be written ({error.strerror})."
+            )
+            warnings.warn(f"{message} Give cache=FOLDER.", DataWarning, stacklevel=2)
+
+
+def _path(folder: Path, ticker: str) -> Path:
+    # The prefix keeps tickers such as CON.DE clear of the names that Windows reserves.
+    return folder / f"yahoo-{quote(ticker, safe='')}.json"

@@ -1,0 +1,133 @@
+"""From tickers to one table of Yahoo's adjusted closes."""
+
+import re
+import warnings
+from collections.abc import Iterable
+from typing import Any, get_args
+
+import pandas as pd
+
+from sparsefolio.datafeeds.errors import DataError, DataWarning, counted, listing
+from sparsefolio.datafeeds.files import StrPath
+from sparsefolio.datafeeds.periods import DateLike, Interval, date_range, row_label
+from sparsefolio.datafeeds.reader.kinds import checked_prices
+from sparsefolio.datafeeds.reader.options import Log
+from sparsefolio.datafeeds.yahoo.cache import PriceCache
+from sparsefolio.datafeeds.yahoo.client import Failure
+from sparsefolio.datafeeds.yahoo.currencies import converted, currency_code, describe_mixture
+from sparsefolio.datafeeds.yahoo.histories import Collector, Progress, describe
+
+_TICKER = re.compile(r"[A-Z0-9^][A-Z0-9^.=&_-]{0,29}")
+
+
+def fetch_prices(
+    tickers: str | Iterable[str],
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    interval: Interval = "daily",
+    *,
+    currency: str | None = None,
+    skip_failed: bool = False,
+    session: Any = None,
+    cache: StrPath | bool | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Adjusted closes from Yahoo Finance: sorted dates by tickers, NaN where there is none.
+
+    `start` and `end` are both included, and default to the whole history. No row is of an
+    unfinished day, week or month. A weekly or monthly row is dated by its last trading day.
+
+    currency: convert to this one, such as "USD". Without it, a mixture gives a warning.
+    skip_failed: go on without the tickers that fail, and warn, rather than raise `DataError`.
+    session: a `requests` or `curl_cffi` session for yfinance.
+    cache: the cache's folder; by default in the user's cache folder. `False` keeps nothing.
+    progress: called with the number of tickers done, and of all.
+
+    The table's `attrs["currency"]` is the currency of its prices, or "" if they are mixed.
+    """
+    names = ticker_list(tickers)
+    first, last = date_range(start, end)
+    if interval not in get_args(Interval):
+        raise DataError(f"interval is one of {get_args(Interval)}, not {interval!r}.")
+    currency = currency and currency_code(currency)
+    collector = Collector(PriceCache.at(cache), session, progress)
+    histories, failures = collector.collect(names, first, last)
+    log = Log()
+    _report_failures(failures, len(names), skip_failed, log)
+
+    # A day is finished once it is so on every exchange.
+    through = min(last or pd.Timestamp.max, *(history.through for history in histories.values()))
+    closes = pd.DataFrame({ticker: history.closes for ticker, history in histories.items()})
+    prices = _require_rows(checked_prices(closes.sort_index().loc[:through], False, log), "day")
+    currencies = {ticker: history.currency for ticker, history in histories.items()}
+    if currency:
+        prices = _in_currency(prices, currencies, currency, collector, log)
+    elif mixture := describe_mixture(currencies):
+        log.warn(mixture)
+    if collector.outdated:
+        log.warn(
+            f"Yahoo cannot be reached, so {listing(collector.outdated)} came from the cache, and "
+            f"the prices end on {row_label(prices.index[-1])}."
+        )
+    prices = _resampled(prices, interval, through).rename_axis("Date")
+    codes = {currency} if currency else set(currencies.values())
+    prices.attrs["currency"] = codes.pop() if len(codes) == 1 else ""
+    for message in log.warnings:
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return prices
+
+
+def ticker_list(tickers: str | Iterable[str]) -> list[str]:
+    """Tickers as Yahoo spells them, each once. Commas and spaces separate them."""
+    text = tickers if isinstance(tickers, str) else " ".join(map(str, tickers))
+    names = list(dict.fromkeys(re.findall(r"[^\s,;]+", text.upper())))
+    if not names:
+        raise DataError("Name at least one ticker, such as AAPL.")
+    if odd := [name for name in names if not _TICKER.fullmatch(name)]:
+        raise DataError(f"{listing(odd)} cannot be Yahoo tickers, as AAPL, BRK-B and ^GSPC are.")
+    return names
+
+
+def _report_failures(failures: dict[str, Failure], asked: int, skip: bool, log: Log) -> None:
+    if not failures:
+        return
+    count = f"{len(failures):,} of {counted(asked, 'ticker')}"
+    if len(failures) == asked:
+        raise DataError(f"No prices for {count}.\n{describe(failures)}")
+    if not skip:
+        way_out = "To go on with the rest, give skip_failed=True."
+        raise DataError(f"No prices for {count}.\n{describe(failures)}\n{way_out}")
+    log.warn(f"Going on without {count}.\n{describe(failures)}")
+
+
+def _in_currency(
+    prices: pd.DataFrame, currencies: dict[str, str], target: str, collector: Collector, log: Log
+) -> pd.DataFrame:
+    result = converted(prices, currencies, target, collector)
+    if (lost := prices.count() - result.count()).any():
+        log.warn(
+            f"There is no exchange rate for {counted(lost.sum(), 'price')} of "
+            f"{listing(lost.index[lost > 0])}, which count as missing."
+        )
+    return _require_rows(result, "day with an exchange rate")
+
+
+def _resampled(prices: pd.DataFrame, interval: Interval, through: pd.Timestamp) -> pd.DataFrame:
+    """Each asset's last close of every finished period, on the period's last trading day."""
+    if interval == "daily":
+        return prices
+    days = pd.DatetimeIndex(prices.index)
+    periods = days.to_period("W" if interval == "weekly" else "M")
+    rows = prices.groupby(periods).last().set_axis(days[~periods.duplicated(keep="last")])
+    closing_day = periods[-1].end_time.normalize()
+    if (days.dayofweek < 5).all():
+        closing_day = pd.offsets.BDay().rollback(closing_day)
+    finished = rows if closing_day <= through else rows.iloc[:-1]
+    return _require_rows(finished, "week" if interval == "weekly" else "month")
+
+
+def _require_rows(prices: pd.DataFrame, period: str) -> pd.DataFrame:
+    rows = prices.dropna(how="all")
+    if rows.empty:
+        raise DataError(f"There is no finished {period} in these dates. Choose a longer range.")
+    return rows
