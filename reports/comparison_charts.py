@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullFormatter
 
 from sparsefolio.reports.figures import HALF, MUTED, WIDE, Pen, chart, date_axis, percent_axis
 from sparsefolio.reports.runs import Curve, Run, indices_of, mandate
@@ -29,32 +29,34 @@ class Ladder:
 
 
 def value_chart(runs: Sequence[Run]) -> Markup:
+    """The value of every curve, and below it the drawdown."""
+
+    def draw(above: Axes, below: Axes) -> None:
+        _draw_values(above, runs)
+        _draw_curves(below, runs, lambda curve: curve.performance.drawdown, width=0.9)
+        depth = min(below.dataLim.y0, -0.01)
+        below.set(ylim=(1.05 * depth, -0.02 * depth), ylabel="Drawdown")
+        percent_axis(below.yaxis)
+        below.figure.align_ylabels()
+
+    description = "Each run's value over time, and its fall from the highest value so far"
+    return chart(draw, description, (WIDE[0], 5.4), heights=(7, 3))
+
+
+def _draw_values(axes: Axes, runs: Sequence[Run]) -> None:
     """Every curve from the first run's capital, so that other capitals do not hide it."""
     capital = runs[0].performance.capital
-
-    def draw(axes: Axes) -> None:
-        _draw_curves(axes, runs, lambda c: c.performance.value * capital / c.performance.capital)
-        axes.axhline(capital, color=MUTED, linewidth=0.6, zorder=1)
-        low, high = axes.dataLim.intervaly
-        if low > 0 and high > _LOG_SCALE_ABOVE * low:
-            axes.set(yscale="log", ylabel="Log scale")
-            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
-            axes.yaxis.set_minor_formatter(NullFormatter())
-        elif high - low < 1e-3 * capital:  # or rounding errors would fill the chart
-            axes.set_ylim(0.99 * capital, 1.01 * capital)
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda tick, _: f"{tick:,.12g}"))
-
-    return chart(draw, "The value of each run over time", WIDE)
-
-
-def drawdown_chart(runs: Sequence[Run]) -> Markup:
-    def draw(axes: Axes) -> None:
-        _draw_curves(axes, runs, lambda curve: curve.performance.drawdown, width=0.9)
-        depth = min(axes.dataLim.y0, -0.01)
-        axes.set_ylim(1.05 * depth, -0.02 * depth)
-        percent_axis(axes.yaxis)
-
-    return chart(draw, "Each run's fall from its highest value so far", (WIDE[0], 2.3))
+    _draw_curves(axes, runs, lambda c: c.performance.value * capital / c.performance.capital)
+    axes.axhline(capital, color=MUTED, linewidth=0.6, zorder=1)
+    axes.set_ylabel("Value")
+    low, high = axes.dataLim.intervaly
+    if low > 0 and high > _LOG_SCALE_ABOVE * low:
+        axes.set(yscale="log", ylabel="Value, on a log scale")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    elif high - low < 1e-3 * capital:  # or rounding errors would fill the chart
+        axes.set_ylim(0.99 * capital, 1.01 * capital)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda tick, _: f"{tick:,.12g}"))
 
 
 def risk_return_chart(runs: Sequence[Run]) -> Markup:
@@ -119,10 +121,10 @@ def size_chart(ladders: Sequence[Ladder], figures: pd.Series, description: str) 
                 level = [figures[ladder.twin.label]] * 2
                 ladder.pen.draw(axes, [sizes[0], sizes[-1]], level, linestyle=":")
         axes.set_xlabel("K, the most assets held")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.xaxis.set_major_locator(FixedLocator(sizes, nbins=10))
         percent_axis(axes.yaxis)
 
-    return chart(draw, f"{description} against K", (HALF[0], 2.7))
+    return chart(draw, f"{description} against K", (HALF[0], 3))
 
 
 def _size(run: Run) -> int:

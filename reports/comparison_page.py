@@ -11,8 +11,8 @@ from sparsefolio.reports import significance
 from sparsefolio.reports.comparisons import Comparison
 from sparsefolio.reports.holdings import holdings_over_time
 from sparsefolio.reports.pages import counted, day, frequency_name, money, period_name, render
-from sparsefolio.reports.runs import Run, indices_of
-from sparsefolio.reports.verdict import Verdict, ranked
+from sparsefolio.reports.runs import Run, indices_of, ranked
+from sparsefolio.reports.verdict import Verdict
 from sparsefolio.strategies import BacktestResult
 
 _MOST_IN_COLOUR = 7  # more lines than this cannot be told apart, so the rest start in grey
@@ -54,7 +54,6 @@ def comparison_page(
         risks={run: _mean_risks(run, summary) for run in runs},
         holdings={run: holdings_over_time(run.result.holdings) for run in runs},
         value_chart=charts.value_chart(runs),
-        drawdown_chart=charts.drawdown_chart(runs),
         risk_return_chart=charts.risk_return_chart(runs),
         prediction_chart=charts.prediction_chart(runs),
         ladders=ladders,

@@ -29,7 +29,8 @@ _DASHES: tuple[tuple[float, ...], ...] = ((), DASHED, (1, 1.2), (6, 1.5, 1, 1.5)
 _SHAPES = "oDs^"
 
 # Inches. A page shows them at about 96 pixels each, so that all text keeps one size.
-WIDE, HALF, PHONE = (10.6, 3.9), (5.1, 3.4), (3.6, 3.0)
+WIDE, HALF = (10.6, 4.4), (5.1, 3.4)
+_PHONE_WIDTH = 3.7
 
 _SERIES = "series-"
 _STYLE = {
@@ -83,16 +84,24 @@ class Pen:
 
 def house_style() -> AbstractContextManager[None]:
     """Our style, whatever the user's own matplotlib settings are; theirs come back afterwards."""
-    return matplotlib.style.context(["default", _STYLE])  # type: ignore[list-item]
+    return matplotlib.style.context(["default", _STYLE])
 
 
-def chart(draw: Callable[[Axes], None], description: str, size: tuple[float, float]) -> Markup:
-    """Draw a chart for a desktop and for a phone. The style sheet shows the one that fits."""
+def chart(
+    draw: Callable[..., None],
+    description: str,
+    size: tuple[float, float],
+    heights: tuple[float, ...] = (1,),
+) -> Markup:
+    """Draw a chart for a desktop and for a phone. The style sheet shows the one that fits.
+
+    `draw` is given one set of axes for each of `heights`, stacked over a common x axis.
+    """
     with house_style():
         figure = Figure(figsize=size, layout="constrained")
-        draw(figure.add_subplot())
+        draw(*figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights).flat)
         desktop = inline_svg(figure, description, "desktop")
-        figure.set_size_inches(PHONE[0], min(PHONE[1], size[1]))
+        figure.set_size_inches(_PHONE_WIDTH, 0.8 * size[1])
         return desktop + inline_svg(figure, description, "phone")
 
 

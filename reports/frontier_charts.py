@@ -13,7 +13,6 @@ from sparsefolio.optimizers import Optimizer
 from sparsefolio.reports.figures import HALF, WIDE, Pen, chart, percent_axis
 
 RISK_NAMES = {"variance": "Variance", "cvar": "CVaR", "mad": "MAD"}
-_SIZE = (WIDE[0], 4.4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +101,7 @@ def _frontier_chart(
         if traces[0].optimizer.risk_measure != "variance":
             percent_axis(axes.xaxis)
 
-    return chart(draw, f"{_risk_name(traces)} {where}", _SIZE)
+    return chart(draw, f"{_risk_name(traces)} {where}", WIDE)
 
 
 def _line(axes: Axes, pen: Pen, x: pd.Series, y: pd.Series, **look: object) -> None:

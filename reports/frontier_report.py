@@ -31,8 +31,8 @@ def write_frontier_report(
     """Write frontier.csv, weights.csv and report.html under `out`, and return the page's path.
 
     Args:
-        frontiers: Each optimizer with its frontier. Add the unconstrained model on the same
-            targets, and the page shows what each limit costs.
+        frontiers: Each optimizer with its frontier. With the unconstrained model among them, on
+            the same targets, the page shows what each limit costs.
         out: The folder. It is created if it is missing.
         twins: Unconstrained frontiers for the page alone, which stay out of the CSV files.
         title: What the page is about, such as the market's name.

@@ -63,6 +63,11 @@ class Performance:
         return self._yearly_deviation(self.returns)
 
     @property
+    def varies(self) -> bool:
+        """False for returns that are all the same but for rounding."""
+        return self.volatility > _FLAT
+
+    @property
     def sharpe(self) -> float:
         excess = (self.returns.mean() - self.risk_free) * self.periods_per_year
         return ratio(excess, self.volatility)
@@ -79,7 +84,7 @@ class Performance:
         return ratio(np.clip(size - np.arange(len(worst)), 0, 1) @ worst, size)
 
     def beta(self, index: "Performance") -> float:
-        if not index.volatility > _FLAT:
+        if not index.varies:
             return math.nan
         return float(self.returns.cov(index.returns) / index.returns.var())
 

@@ -32,7 +32,7 @@ def percent(value: float, digits: int = 2, sign: str = "") -> str:
 
 
 def money(value: float) -> str:
-    return number(value, 0 if abs(value) >= 1000 or value == 0 else 2)
+    return number(value, 0 if abs(value) >= 100 or value == 0 else 2)
 
 
 def gap(value: float) -> str:

@@ -4,8 +4,10 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import pandas as pd
 
 from sparsefolio.optimizers import Optimizer
 from sparsefolio.reports.figures import DASHED, INK, Pen
@@ -63,23 +65,35 @@ def prepare(results: Iterable[BacktestResult]) -> list[Run]:
     results = list(results)
     if not results:
         raise ValueError("There is nothing to report. Pass at least one backtest result.")
-    indices = _index_curves(results)
+    rate = _riskless_rate(results)
+    indices = _index_curves(results, rate)
     taken = [DATE, INDEX, *(index.label for index in indices if index)]
     labels = distinct([result.label for result in results], "{} ({})", taken)
     files = distinct(map(_file_name, labels), "{}-{}", _WINDOWS_DEVICES)
-    return [
+    runs = [
         Run(
             label=labels[number],
             pen=Pen.numbered(number),
-            performance=Performance(
-                result.value, result.settings.cash, result.periods_per_year, _risk_free(result)
-            ),
+            performance=_performance(result.value, result, rate),
             result=result,
             index=indices[number],
             tearsheet=f"tearsheets/{files[number]}.html",
         )
         for number, result in enumerate(results)
     ]
+    order = ranked(runs)  # the best get the clearest pens
+    return [replace(run, pen=Pen.numbered(order.index(run))) for run in runs]
+
+
+def ranked(runs: Sequence[Run]) -> list[Run]:
+    """Best first: by Sharpe ratio, or by return if some run has none."""
+    if all_have_sharpe(runs):
+        return sorted(runs, key=lambda run: -run.performance.sharpe)
+    return sorted(runs, key=lambda run: -run.performance.total_return)
+
+
+def all_have_sharpe(runs: Sequence[Run]) -> bool:
+    return all(math.isfinite(run.performance.sharpe) for run in runs)
 
 
 def indices_of(runs: Sequence[Run]) -> list[Curve]:
@@ -106,34 +120,34 @@ def distinct(names: Iterable[str], pattern: str, taken: Iterable[str] = ()) -> l
     return result
 
 
-def _index_curves(results: Sequence[BacktestResult]) -> list[Curve | None]:
+def _index_curves(results: Sequence[BacktestResult], rate: float) -> list[Curve | None]:
     curves: list[Curve] = []
-    own: dict[int, Curve] = {}
+    own: dict[BacktestResult, Curve] = {}
     for result in sorted(results, key=lambda result: -len(result.value)):
         if (value := result.index_value) is None:
             continue
-        performance = Performance(
-            value, result.settings.cash, result.periods_per_year, _risk_free(result)
-        )
-        curve = next((curve for curve in curves if _same(curve.performance, performance)), None)
+        curve = next((curve for curve in curves if curve.performance.value.equals(value)), None)
         if curve is None:
             label = f"{INDEX} for {result.label}" if curves else INDEX
             label = distinct([label], "{} ({})", (curve.label for curve in curves))[0]
             pen = Pen(f"index-{len(curves)}", INK, DASHED if curves else ())
-            curves.append(curve := Curve(label, pen, performance))
-        own[id(result)] = curve
-    return [own.get(id(result)) for result in results]
+            curves.append(curve := Curve(label, pen, _performance(value, result, rate)))
+        own[result] = curve
+    return [own.get(result) for result in results]
 
 
-def _same(first: Performance, second: Performance) -> bool:
-    return first.risk_free == second.risk_free and first.value.equals(second.value)
+def _riskless_rate(results: Sequence[BacktestResult]) -> float:
+    """The first `risk_free` given, as a yearly log return. Sharpe ratios compare only on one."""
+    for result in results:
+        if rate := result.settings.risk_free:
+            growth = math.log1p(rate) if result.settings.simple_returns else rate
+            return growth * result.risk_periods_per_year
+    return 0.0
 
 
-def _risk_free(result: BacktestResult) -> float:
-    """The run's riskless rate, from the units of its estimates to a simple return per row."""
-    rate = result.settings.risk_free
-    growth = math.log1p(rate) if result.settings.simple_returns else rate
-    return math.expm1(growth * result.risk_periods_per_year / result.periods_per_year)
+def _performance(value: pd.Series, result: BacktestResult, rate: float) -> Performance:
+    per_year = result.periods_per_year
+    return Performance(value, result.settings.cash, per_year, math.expm1(rate / per_year))
 
 
 def _file_name(label: str) -> str:

@@ -17,7 +17,7 @@ Floats = NDArray[np.float64]
 LEVEL = 0.05
 DRAWS = 4999
 MIN_PERIODS = 20  # below this there are too few blocks to draw from
-_BATCH = 250  # draws held in memory at once
+_BATCH = 200_000  # blocks held in memory at once, for each side of the pairs
 _ROUNDING = 1e-8  # returns that differ by less come from the same portfolio
 
 
@@ -81,19 +81,24 @@ def _bootstrap(returns: Floats, draws: int) -> tuple[Floats, Floats, Floats]:
     """Each pair's difference and standard error, and each draw's largest studentised error."""
     periods = returns.shape[-1]
     length = int(np.cbrt(periods))
-    count = round(periods / length)
+    count = periods // length
     means, squares = _block_means(returns, length), _block_means(returns**2, length)
-    estimates, spreads = _difference(means, squares)
+    estimates, _ = _difference(means, squares)
+    # The error comes from blocks that lie side by side, as it does in a draw. With all the
+    # overlapping blocks it would be steadier than the draws expect, and short runs rarely reject.
+    tiles = np.arange(count) * periods // count
+    _, spreads = _difference(means[..., tiles], squares[..., tiles])
 
     generator = np.random.default_rng(0)  # the same report every time
     starts = generator.integers(periods, size=(draws, count))
+    batches = min(draws, 1 + starts.size * len(returns) // _BATCH)
     largest = []
-    for batch in np.split(starts, range(_BATCH, draws, _BATCH)):
+    for batch in np.array_split(starts, batches):
         with np.errstate(divide="ignore", invalid="ignore"):  # a draw of flat blocks alone
             drawn, drawn_spreads = _difference(means[..., batch], squares[..., batch])
             studentised = np.abs(drawn - estimates[:, None]) / drawn_spreads * np.sqrt(count)
         largest.append(np.where(np.isnan(studentised), 0.0, studentised).max(axis=0))
-    return estimates, spreads * np.sqrt(length / periods), np.concatenate(largest)
+    return estimates, spreads / np.sqrt(count), np.concatenate(largest)
 
 
 def _block_means(values: Floats, length: int) -> Floats:

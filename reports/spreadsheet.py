@@ -25,8 +25,9 @@ def write_csv(table: pd.DataFrame, path: StrPath, *, index: bool = False) -> Non
 def _as_text(cell: object) -> object:
     if not isinstance(cell, str):
         return cell
+    cell = "\n".join(cell.splitlines())  # a bare carriage return would not be quoted
     # Where the list separator is a semicolon or a tab, a new cell starts after each one.
-    for separator in ";\t\r\n":
+    for separator in ";\t\n":
         cell = separator.join(map(_defused, cell.split(separator)))
     return cell
 

@@ -39,11 +39,13 @@ def values_table(runs: Sequence[Run]) -> pd.DataFrame:
 
 def weights_table(runs: Sequence[Run]) -> pd.DataFrame:
     """Every portfolio chosen, with one row for each asset held."""
-    tables = {}
-    for run in runs:
-        weights = run.result.weights.rename_axis(index=DATE, columns="ticker").stack()
-        tables[run.label] = weights[weights > 0]
-    return pd.concat(tables, names=["run"]).reset_index(name="weight")
+    rows = [
+        (run.label, date, ticker, weight)
+        for run in runs
+        for date, weights in run.result.weights.iterrows()
+        for ticker, weight in weights[weights > 0].items()
+    ]
+    return pd.DataFrame(rows, columns=["run", DATE, "ticker", "weight"])
 
 
 def trades_table(runs: Sequence[Run]) -> pd.DataFrame:

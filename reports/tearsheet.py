@@ -11,16 +11,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sparsefolio.reports import tearsheet_rows as rows
-from sparsefolio.reports.figures import date_axis, house_style, inline_svg, percent_axis
+from sparsefolio.reports.figures import INK, date_axis, house_style, inline_svg, percent_axis
 from sparsefolio.reports.metrics import Performance
 from sparsefolio.reports.pages import render
 
+_PLAIN = {"subtitle": False, "ylabel": "", "show": False}
 _WORST_DRAWDOWNS = 10
 _LEAST_WINDOW = 6  # returns in a rolling figure
 
@@ -79,44 +81,38 @@ def _charts(run: Performance, index: Performance | None) -> Iterator[tuple[str, 
     benchmark = None
     if index is not None and rows.quantstats_reads(index):
         benchmark = _from_start(index).rename("Index")
-    look = {"figsize": (7, 2.8), "subtitle": False, "ylabel": "", "show": False}
-    tall = look | {"figsize": (7, 3.8)}
 
-    yield _chart("Cumulative return", plots.returns(returns, benchmark, **tall))
-    if benchmark is not None and min(run.volatility, index.volatility if index else 0) > 1e-12:
-        matched = plots.returns(returns, benchmark, match_volatility=True, **look)
-        yield _chart("Cumulative return, at the index's volatility", matched)
+    yield _chart("Cumulative return", plots.returns(returns, benchmark, **_PLAIN), height=3.6)
     if run.max_drawdown < 0:
-        yield _chart("Drawdown", plots.drawdown(returns, **look))
-
-    returns, benchmark = returns.iloc[1:], None if benchmark is None else benchmark.iloc[1:]
-    yearly = plots.yearly_returns(returns, benchmark, **look)
-    yield _chart("Return in each year", yearly, dated=False)
-    if run.volatility > 1e-12:
-        yield from _rolling_charts(returns, benchmark, run, look)
+        yield _chart("Drawdown", plots.drawdown(returns, **_PLAIN))
+    half_year = run.periods_per_year // 2
+    if run.varies and _LEAST_WINDOW <= half_year <= len(run.returns) / 1.5:
+        yield from _rolling_charts(run, index if benchmark is not None else None, half_year)
     if run.periods_per_year >= 12:
-        size = (7, 0.9 + 0.26 * len(rows.yearly_returns(run)))
-        heatmap = plots.monthly_heatmap(returns, figsize=size, annot_size=8, ylabel="", show=False)
-        yield _heatmap("Return in each month (%)", heatmap, size)
+        yield _monthly_heatmap(run.returns)
 
 
 def _rolling_charts(
-    returns: pd.Series, benchmark: pd.Series | None, run: Performance, look: dict[str, object]
+    run: Performance, index: Performance | None, half_year: int
 ) -> Iterator[tuple[str, Markup]]:
     from quantstats import plots
 
-    half_year = run.periods_per_year // 2
-    if half_year < _LEAST_WINDOW or len(returns) < 1.5 * half_year:
-        return
+    returns = run.returns.rename("Strategy")
+    benchmark = None if index is None else index.returns.rename("Index")
     window = {"period": half_year, "periods_per_year": run.periods_per_year}
-    volatility = plots.rolling_volatility(returns, benchmark, **window, **look)
+    volatility = plots.rolling_volatility(returns, benchmark, **window, **_PLAIN)
     yield _chart("Volatility over six months, as a yearly figure", volatility)
-    sharpe = plots.rolling_sharpe(returns, rf=run.yearly_risk_free, **window, **look)
+    sharpe = plots.rolling_sharpe(returns, rf=run.yearly_risk_free, **window, **_PLAIN)
     yield _chart("Sharpe ratio over six months", sharpe, shares=False)
-    if benchmark is not None:
-        windows = {"window1": half_year, "window2": run.periods_per_year}
-        beta = plots.rolling_beta(returns, benchmark, **windows, **look)
-        yield _chart("Beta to the index", beta, shares=False)
+    if index is not None and index.varies:
+        beta = plots.rolling_beta(returns, benchmark, window1=half_year, window2=None, **_PLAIN)
+        # It draws a beta of zero until the first window is full, and counts that in its mean.
+        curve, mean = beta.axes[0].lines[:2]
+        curve.set_data(*(np.asarray(data)[half_year - 1 :] for data in curve.get_data()))
+        mean.set_ydata([np.mean(np.asarray(curve.get_ydata()))] * 2)
+        beta.axes[0].relim()
+        beta.axes[0].autoscale()
+        yield _chart("Beta to the index over six months", beta, shares=False)
 
 
 def _from_start(performance: Performance) -> pd.Series:
@@ -125,7 +121,7 @@ def _from_start(performance: Performance) -> pd.Series:
 
 
 def _chart(
-    title: str, figure: Figure, *, dated: bool = True, shares: bool = True
+    title: str, figure: Figure, *, height: float = 2.5, shares: bool = True
 ) -> tuple[str, Markup]:
     """Mend the axes: quantstats rounds per cent to whole numbers, so that ticks repeat."""
     axes = figure.axes[0]
@@ -133,19 +129,37 @@ def _chart(
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
     if shares:
         percent_axis(axes.yaxis)
-    if dated:
-        date_axis(axes)
-        for label in axes.get_xticklabels():
-            label.set(rotation=0, horizontalalignment="center")
-    if axes.get_legend():
-        axes.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), borderpad=0)
-    figure.set_layout_engine("constrained")
-    return title, inline_svg(figure, title)
+    date_axis(axes)
+    for label in axes.get_xticklabels():
+        label.set(rotation=0, horizontalalignment="center")
+    for line in axes.lines:
+        if line.get_label() == "Index":
+            line.set_color(INK)  # pale yellow is hard to see on white
+        elif line.get_linestyle() == "--":
+            line.set_linewidth(0.8)
+    axes.legend(frameon=False, ncols=2).set_visible(len(axes.get_legend_handles_labels()[0]) > 1)
+    return title, _framed(figure, title, height)
 
 
-def _heatmap(title: str, figure: Figure, size: tuple[float, float]) -> tuple[str, Markup]:
-    figure.axes[0].set(title="")
-    figure.axes[0].grid(False)
-    figure.set_size_inches(size)
-    figure.set_layout_engine("constrained")
-    return title, inline_svg(figure, title)
+def _monthly_heatmap(returns: pd.Series) -> tuple[str, Markup]:
+    from quantstats import plots
+
+    figure = plots.monthly_heatmap(returns, annot_size=8, cbar=False, ylabel="", show=False)
+    axes = figure.axes[0]
+    axes.set_title("")
+    axes.grid(False)
+    axes.tick_params(labelsize=8)
+    first, last = returns.index[0], returns.index[-1]
+    cells = list(axes.texts)
+    for cell in cells[: first.month - 1] + cells[len(cells) - 12 + last.month :]:
+        cell.set_text("")  # it shows the months before and after the run as 0.00
+    title = "Return in each month (%)"
+    return title, _framed(figure, title, 0.5 + 0.26 * len(cells) / 12)
+
+
+def _framed(figure: Figure, title: str, height: float) -> Markup:
+    """The same margins for every plot, so that their dates line up down the page."""
+    figure.set_layout_engine("none")
+    figure.set_size_inches(6.4, height)
+    figure.subplots_adjust(left=0.1, right=0.97, bottom=0.42 / height, top=1 - 0.08 / height)
+    return inline_svg(figure, title)

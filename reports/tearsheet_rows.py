@@ -5,6 +5,7 @@ docs/reports.md lists each change and its reason.
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import pandas as pd
@@ -12,11 +13,11 @@ import pandas as pd
 from sparsefolio.reports.metrics import TAIL, Performance, ratio
 from sparsefolio.reports.pages import MISSING, frequency_name, number, percent, period_name
 
-CAGR = "CAGR\N{SMALL PERCENT SIGN}"
 _TRAILING_MONTHS = {"3M": 3, "6M": 6, "1Y": 12, "3Y (ann.)": 36, "5Y (ann.)": 60, "10Y (ann.)": 120}
+_NEED_VARIATION = ("Prob. Sharpe Ratio", "Smart Sharpe", "Skew", "Kurtosis")
 _SECTIONS = (
     ("Risk-Free Rate", "Time in Market"),
-    ("Cumulative Return", CAGR),
+    ("Cumulative Return", "CAGR"),
     ("Sharpe", "Prob. Sharpe Ratio", "Smart Sharpe", "Sortino", "Smart Sortino", "Omega"),
     ("Max Drawdown", "Longest DD Days", "Avg. Drawdown", "Avg. Drawdown Days", "Recovery Factor"),
     ("Volatility (ann.)", "Calmar", "Skew", "Kurtosis", "Risk-Adjusted Return", "Ulcer Index"),
@@ -86,6 +87,7 @@ def _column(performance: Performance) -> dict[str, str]:
     return theirs | _mended(performance) | _drawdown_rows(performance) | _trailing(performance)
 
 
+@lru_cache(maxsize=2)  # slow, and every run asks for the same index
 def _quantstats_column(performance: Performance) -> dict[str, str]:
     """One series at a time: with two, quantstats fails if only one of them has a drawdown."""
     import quantstats
@@ -109,27 +111,26 @@ def _quantstats_column(performance: Performance) -> dict[str, str]:
 
 
 def _is_share(name: str) -> bool:
-    starts = ("Time in", "Prob.", "Expected", "Avg.", "Kelly", "MTD", "YTD", "Best", "Worst", "Win")
+    starts = ("Prob.", "Expected", "Avg.", "Kelly", "MTD", "YTD", "Best", "Worst", "Win")
     return name.startswith(starts)
 
 
 def _mended(performance: Performance) -> dict[str, str]:
     returns = performance.returns
     worst = returns.sort_values().iloc[: math.ceil(TAIL * len(returns) - 1e-9)]
+    exposure = (returns != 0).mean()
     return {
         "Risk-Free Rate": percent(performance.yearly_risk_free),
+        "Time in Market": percent(exposure),
         "Cumulative Return": percent(performance.total_return),
-        CAGR: percent(performance.cagr),
+        "CAGR": percent(performance.cagr),
         "Sharpe": number(performance.sharpe),
         "Volatility (ann.)": percent(performance.volatility),
         "Calmar": number(ratio(performance.cagr, -performance.max_drawdown)),
-        "Risk-Adjusted Return": percent(ratio(performance.cagr, (returns != 0).mean())),
+        "Risk-Adjusted Return": percent(ratio(performance.cagr, exposure)),
         "Daily Value-at-Risk": percent(worst.max()),
         "Expected Shortfall (cVaR)": percent(performance.cvar),
-    } | ({} if performance.volatility > 1e-12 else dict.fromkeys(_NEED_VARIATION, MISSING))
-
-
-_NEED_VARIATION = ("Prob. Sharpe Ratio", "Smart Sharpe", "Skew", "Kurtosis")
+    } | ({} if performance.varies else dict.fromkeys(_NEED_VARIATION, MISSING))
 
 
 def _drawdown_rows(performance: Performance) -> dict[str, str]:
@@ -182,7 +183,7 @@ def _renamed(name: str, periods_per_year: int) -> str:
     frequency = frequency_name(periods_per_year).title()
     return {
         "Expected Daily": f"Expected {frequency}",
-        "Daily Value-at-Risk": f"{frequency} Value-at-Risk (historical, 5%)",
+        "Daily Value-at-Risk": f"{frequency} VaR (historical, 5%)",
         "Expected Shortfall (cVaR)": f"{frequency} CVaR (historical, 5%)",
         "Best Day": f"Best {period}",
         "Worst Day": f"Worst {period}",

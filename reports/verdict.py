@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sparsefolio.optimizers import EqualWeight
 from sparsefolio.reports.comparisons import Comparison
 from sparsefolio.reports.pages import counted, gap, money, number, percent
-from sparsefolio.reports.runs import Curve, Run
+from sparsefolio.reports.runs import Curve, Run, all_have_sharpe, ranked
 
 
 class Finding(NamedTuple):
@@ -38,32 +38,15 @@ def verdict(runs: Sequence[Run], comparisons: Sequence[Comparison]) -> Verdict:
     )
 
 
-def ranked(runs: Sequence[Run]) -> list[Run]:
-    """Best first: by Sharpe ratio, or by return if some run has none."""
-    if _all_have_sharpe(runs):
-        return sorted(runs, key=lambda run: -run.performance.sharpe)
-    return sorted(runs, key=lambda run: -run.performance.total_return)
-
-
-def _all_have_sharpe(runs: Sequence[Run]) -> bool:
-    return all(math.isfinite(run.performance.sharpe) for run in runs)
-
-
 def _against_benchmark(comparisons: Sequence[Comparison]) -> str:
     rival = "the index" if comparisons[0].run.index else "equal weight"
-    ahead = [comparison for comparison in comparisons if comparison.lead > 0]
-    claim = f"more return for the risk than {rival}"
-    if clear := [comparison for comparison in ahead if comparison.significant]:
-        return f"{_who(clear, comparisons)} earned {claim}, by more than luck would explain."
-    if ahead:
-        doubt = "but that could be luck"
-        if not any(comparison.test for comparison in ahead):
-            doubt = "but over too few periods to rule out luck"
-        return f"{_who(ahead, comparisons)} earned {claim}, {doubt}."
+    beat = f"{rival} on return for risk"
+    if ahead := [comparison for comparison in comparisons if comparison.lead > 0]:
+        return f"{_who(ahead, comparisons)} beat {beat}, {_how_sure(ahead)}."
     alone = len(comparisons) == 1
-    none = f"{comparisons[0].run.label} did not earn {claim}" if alone else f"No run earned {claim}"
+    none = f"{comparisons[0].run.label} did not beat {beat}" if alone else f"No run beat {beat}"
     if behind := [comparison for comparison in comparisons if comparison.significant]:
-        who = "" if alone else "all " if behind == comparisons else f"{len(behind)} "
+        who = "" if alone else "all " if len(behind) == len(comparisons) else f"{len(behind)} "
         return f"{none}, and {who}fell short by more than luck would explain."
     if any(comparison.lead < 0 for comparison in comparisons):
         return f"{none}, though the shortfall could be luck."
@@ -71,31 +54,43 @@ def _against_benchmark(comparisons: Sequence[Comparison]) -> str:
 
 
 def _who(some: Sequence[Comparison], everyone: Sequence[Comparison]) -> str:
-    if len(some) == len(everyone) > 1:
-        return "Both runs" if len(some) == 2 else f"All {len(some)} runs"
     if len(everyone) == 1:
         return some[0].run.label
+    if len(some) == len(everyone):
+        return "Both runs" if len(some) == 2 else f"All {len(some)} runs"
     if len(some) == 1:
         return f"Of {len(everyone)} runs, only {some[0].run.label}"
     return f"{len(some)} of {len(everyone)} runs"
 
 
+def _how_sure(leads: Sequence[Comparison]) -> str:
+    clear = [lead for lead in leads if lead.significant]
+    if len(clear) == len(leads):
+        return "by more than luck would explain"
+    if clear:
+        who = clear[0].run.label if len(clear) == 1 else len(clear)
+        return f"but only {who} by more than luck would explain"
+    if any(lead.test for lead in leads):
+        return "but that could be luck"
+    return "but over too few periods to rule out luck"
+
+
 def _on_its_own(best: Run, runs: Sequence[Run]) -> str:
-    if len(runs) > 1 and _all_have_sharpe(runs):
-        return f"{best.label} earned the most return for the risk, but that could be luck."
+    if len(runs) > 1 and all_have_sharpe(runs):
+        return f"{best.label} did best on return for risk, but that could be luck."
     total = best.performance.total_return
     change = f"{'lost' if total < 0 else 'returned'} {percent(abs(total))}"
     return f"{best.label} {change}{', and no run did better' if len(runs) > 1 else ''}."
 
 
 def _story(best: Run, runs: Sequence[Run]) -> str:
-    measure = "Sharpe ratio" if _all_have_sharpe(runs) else "return"
-    who = (
-        best.label if len(runs) == 1 else f"The best {measure}, in hindsight, was {best.label}. It"
-    )
+    measure = "Sharpe ratio" if all_have_sharpe(runs) else "total return"
+    who = best.label if len(runs) == 1 else f"{best.label}, the best in hindsight by {measure},"
     story = f"{who} turned {money(best.performance.capital)} into {_outcome(best)}."
     if best.index:
         story += f" The index made it {_outcome(best.index)}."
+    elif len(runs) == 1:
+        story += " There is no index or other run to compare it with."
     if best.performance.sharpe < 0 and (best.index or len(runs) > 1):
         story += " Among losses a Sharpe ratio favours the more volatile, so compare returns too."
     return story
@@ -117,9 +112,9 @@ def _least_risk(runs: Sequence[Run]) -> Finding | None:
     if not measured:
         return None
     calmest = min(measured, key=lambda run: run.performance.volatility)
-    detail = f"{calmest.label}, a year"
+    detail = f"A year, for {calmest.label}"
     if calmest.index:
-        detail += f", against {percent(calmest.index.performance.volatility)} for the index"
+        detail += f". The index had {percent(calmest.index.performance.volatility)}"
     topic = "Lowest volatility" if len(runs) > 1 else "Volatility"
     return Finding(topic, percent(calmest.performance.volatility), f"{detail}.")
 
@@ -135,7 +130,7 @@ def _tracking(runs: Sequence[Run]) -> Finding | None:
         return None
     closest = min(errors, key=errors.__getitem__)
     before = percent(closest.result.decisions["tracking_error_in"].mean())
-    detail = f"{closest.label}, a year out of sample, against {before} in sample."
+    detail = f"A year, for {closest.label}, out of sample. In sample it was {before}."
     topic = "Lowest tracking error" if len(errors) > 1 else "Tracking error"
     return Finding(topic, percent(errors[closest]), detail)
 
@@ -161,7 +156,7 @@ def _limit(twins: Sequence[Comparison]) -> Finding | None:
 def _baseline(runs: Sequence[Run]) -> Finding | None:
     baselines = [run for run in runs if isinstance(run.optimizer, EqualWeight)]
     others = [run.performance for run in runs if run not in baselines]
-    if len(baselines) != 1 or not others or not _all_have_sharpe(runs):
+    if len(baselines) != 1 or not others or not all_have_sharpe(runs):
         return None
     equal = baselines[0].performance
     calmer = sum(other.volatility < equal.volatility for other in others)

@@ -2,14 +2,16 @@
 "use strict";
 
 const buttons = [...document.querySelectorAll(".legend button")];
-const shapesOf = (button) =>
-  document.querySelectorAll(`.chart [data-series="${button.dataset.series}"]`);
+const shapesOf = (button, within = button.closest("section")) =>
+  within.querySelectorAll(`.chart [data-series="${button.dataset.series}"]`);
 const isPressed = (button) => button.getAttribute("aria-pressed") === "true";
 
 // Show the pressed series in colour and the rest in grey, or for a moment only one.
 function paint(only) {
   for (const button of buttons) {
-    const inColour = only ? button === only || button.dataset.series === "index-0" : isPressed(button);
+    const pointedAtAnother = only && only !== button && only.parentNode === button.parentNode;
+    const isIndex = button.dataset.series.startsWith("index");
+    const inColour = only === button || (isPressed(button) && (isIndex || !pointedAtAnother));
     for (const shape of shapesOf(button)) {
       shape.classList.toggle("behind", !inColour);
       if (inColour) shape.parentNode.append(shape);
@@ -24,7 +26,7 @@ for (const button of buttons) {
   });
   button.addEventListener("pointerenter", (event) => event.pointerType === "mouse" && paint(button));
   button.addEventListener("pointerleave", () => paint());
-  for (const shape of shapesOf(button)) {
+  for (const shape of shapesOf(button, document)) {
     const tooltip = document.createElementNS(shape.namespaceURI, "title");
     tooltip.textContent = button.textContent;
     shape.prepend(tooltip);
