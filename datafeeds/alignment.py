@@ -119,10 +119,10 @@ def _readings(
     intraday = dates.normalize().has_duplicates
     days = {"": dates if intraday else dates.to_period("D").end_time}
     days |= {period: dates.to_period(period).end_time for period in _PERIODS[rows.name]}
-    readings = []
+    quoted, readings = pd.DatetimeIndex(index.index).as_unit("us"), []
     for period, asked in days.items():
-        position = index.index.searchsorted(asked, side="right") - 1
-        found = pd.DatetimeIndex(index.index[np.maximum(position, 0)])
+        position = quoted.searchsorted(asked.as_unit("us"), side="right") - 1
+        found = quoted[np.maximum(position, 0)]
         # Measured from the row's date, so that a last period may be unfinished.
         age = np.asarray((dates.normalize() - found.normalize()).days)
         fresh = (position >= 0) & (age <= _FRESH_DAYS[closes.name])
@@ -168,4 +168,4 @@ def _covering(
     carried = rows[first:][closes.iloc[first:].isna()]
     if len(carried):
         notes.append(f"The index's last close is carried to {listing(map(row_label, carried))}.")
-    return AlignedIndex(filled.rename(index.name), tuple(notes))
+    return AlignedIndex(filled, tuple(notes))

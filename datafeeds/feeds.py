@@ -49,9 +49,10 @@ class MarketFeed(CloseFeed):
         """The feed of one column, at the current bar. It moves with this one until released."""
         if column not in self._opened:
             self._opened[column] = self._open(column)
-        feed = self._moving[column] = self._opened[column]
-        feed.lines.advance(len(self) - len(feed))
-        return feed
+        if column not in self._moving:
+            feed = self._moving[column] = self._opened[column]
+            feed.lines.advance(len(self) - len(feed))
+        return self._moving[column]
 
     def release(self, column: int) -> None:
         """Stop moving the feed of an asset that is no longer held."""

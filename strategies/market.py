@@ -135,7 +135,7 @@ def _row_labels(labels: pd.Index, what: str) -> pd.Index:
             f"The rows of the {what} must be labelled by dates or whole numbers, not "
             f"{listing(labels, 3)}. Read a file with load_prices."
         )
-    return pd.DatetimeIndex(dates.tz_localize(None), freq=None)
+    return pd.DatetimeIndex(dates.tz_localize(None).to_numpy(), name=labels.name)
 
 
 def _only_column(table: pd.DataFrame) -> pd.Series:

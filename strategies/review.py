@@ -125,7 +125,8 @@ def _notes(journal: Journal, dates: pd.Index) -> list[str]:
     shares = np.zeros(len(history.tickers))
     for _, order in journal.fills:
         shares[order.column] += order.shares
-    if len(stale := np.flatnonzero((shares > 0) & ~history.live)):
-        names = (f"{history.tickers[i]} ({row_label(dates[history.quoted_on[i]])})" for i in stale)
+    if stale := np.flatnonzero((shares > 0) & ~history.live).tolist():
+        last_dates = map(row_label, dates[history.quoted_on[stale]])
+        names = map("{} ({})".format, history.tickers[stale], last_dates)
         notes.append(f"Held to the end at the last price of an ended series: {listing(names)}.")
     return notes

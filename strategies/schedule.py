@@ -134,4 +134,4 @@ def _given_split(dates: pd.Index, split: Any) -> int:
         raise ValueError(
             f"The split, {split}, is outside the prices' dates. Choose a split {span}."
         )
-    return int(dates.searchsorted(last, side="right")) - 1
+    return int((dates <= last).sum()) - 1

@@ -113,6 +113,10 @@ class OptimizerStrategy(bt.Strategy):
             cause = causes[0] if causes else "The feeds end before the first decision."
             warnings.warn(f"The strategy never invested. {cause}", DataWarning, stacklevel=1)
 
+    def qbuffer(self, savemem: int = 0, replaying: bool = False) -> None:
+        # Cut to one bar by `exactbars=1`, a feed with a gap shows the bar after the gap.
+        super().qbuffer(min(savemem, 0), replaying)
+
     def _make_optimizer(self) -> Optimizer:
         return self.p.optimizer
 
