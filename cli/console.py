@@ -28,7 +28,9 @@ def say(text: str = "") -> None:
 
 
 def print_json(document: object) -> None:
-    print(json.dumps(document, indent=2, allow_nan=False))
+    """NaN and infinity, which JSON lacks, become null."""
+    strict = json.loads(json.dumps(document), parse_constant=lambda _: None)
+    print(json.dumps(strict, indent=2))
 
 
 def print_table(

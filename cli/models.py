@@ -6,7 +6,7 @@ An option that was not given is None, so that the defaults live in the optimizer
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -204,20 +204,25 @@ class ModelOptions:
         """Refuse, before any data is loaded, an option that none of the models would use."""
         from sparsefolio.optimizers import MODELS
 
-        given = set(self._keywords([]))
-        given |= {"max_assets"} if self.max_assets else set()
-        given |= {"groups"} if self.grouping.groups else set()
-        for keyword in sorted(given):
+        others = {
+            "max_assets": self.max_assets,
+            "groups": self.grouping.groups,
+            "group_max_assets": self.grouping.group_max_assets,
+        }
+        for option in [*self._keywords([]), *(name for name in others if others[name])]:
+            keyword = option.removeprefix(
+                "group_"
+            )  # a model that counts assets can count a group's
             takers = [name for name, model in MODELS.items() if keyword in _keywords_of(model)]
             if not set(takers).intersection(self.names):
                 raise ValueError(
-                    f"{flag_of(keyword)} does not apply to --model {' or '.join(self.names)}. "
+                    f"{flag_of(option)} does not apply to --model {' or '.join(self.names)}. "
                     f"Leave it out, or choose from {', '.join(takers)}."
                 )
 
     @property
     def names(self) -> list[str]:
-        return list(dict.fromkeys(map(str, self.model or ["lam"])))
+        return list(dict.fromkeys(map(str, self.model or [ModelName.lam])))
 
     def optimizers(self, tickers: Iterable[str]) -> list[Optimizer]:
         """One optimizer for each combination, with the keywords that apply to it."""
@@ -225,12 +230,15 @@ class ModelOptions:
 
         tickers = list(tickers)
         keywords = self._keywords(tickers)
-        if self.grouping.groups:
-            keywords["groups"] = self.grouping.build(tickers)
+        groups = self.grouping.build(tickers)
         sizes = [{"max_assets": size} for size in dict.fromkeys(self.max_assets or ())]
         optimizers = []
         for model in (MODELS[name] for name in self.names):
             own = {key: value for key, value in keywords.items() if key in _keywords_of(model)}
+            if groups and "groups" in _keywords_of(model):
+                own["groups"] = [
+                    g if model.limited else replace(g, max_assets=None) for g in groups
+                ]
             for size in sizes if sizes and model.limited else [{}]:
                 optimizer = model(**own, **size)
                 optimizer.check_tickers(tickers)

@@ -24,7 +24,7 @@ Scheduler = Annotated[
 
 _KEYWORD = re.compile(
     r"""(?<![\w/\\.'"-])(?P<name>[a-z]+(?:_[a-z]+)*)"""  # not within a path, a flag or quotes
-    r"""(?:=(?P<value>"[^"]*"|'[^']*'|[\w.%+-]*[\w%])|(?![\w/\\'"(-]|\.\w))"""
+    r"""(?:=(?P<value>"[^"]*"|'[^']*'|[\w.%+-]*[\w%](?![\w/\\]))|(?![\w/\\'"(=-]|\.\w))"""
 )
 
 

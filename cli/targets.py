@@ -54,12 +54,23 @@ class TargetOptions:
         list[float] | None,
         Option(parser=yearly_rate, metavar="R", help="At least this much a year: 8%."),
     ] = None
+    max_sharpe: Annotated[
+        bool, Option("--max-sharpe", help="The best Sharpe ratio, for lam and markowitz.")
+    ] = False
+    risk_free: Annotated[
+        float | None,
+        Option(parser=fraction, metavar="R", help="Its riskless return, per period of the data."),
+    ] = None
     at_least: AtLeast = False
     track: Track = False
 
     def __post_init__(self) -> None:
-        if self.at_least and not self.count:
+        if self.at_least and not (self.target_return or self.target_level or self.annual_return):
             raise ValueError("--at-least needs a target: --target-return or --target-level.")
+        if self.risk_free is not None and not self.max_sharpe:
+            raise ValueError("--risk-free applies to --max-sharpe. Give both, or neither.")
+        if self.max_sharpe and self.track:
+            raise ValueError("--max-sharpe and --track exclude each other. Give one of them.")
         for level in self.target_level or ():
             if not 0 <= level <= 1:
                 raise ValueError(f"--target-level runs from 0 to 1, so {level:g} is out of range.")
@@ -67,21 +78,18 @@ class TargetOptions:
     @property
     def count(self) -> int:
         kinds = (self.target_return, self.target_level, self.annual_return)
-        return sum(len(set(kind or ())) for kind in kinds)
+        return sum(len(set(kind or ())) for kind in kinds) + self.max_sharpe
 
-    def keywords(self, periods_per_year: int, *, log: bool = True) -> list[dict[str, Any]]:
-        """The target keywords of `solve` for each target; `[{}]` if there is none.
+    def keywords(self, periods_per_year: int, *, log: bool = True) -> dict[str, Any]:
+        """The keywords of `solve` for a single target, or for none.
 
         `periods_per_year` and `log` describe the returns that the estimate is made from.
         """
-        targets = [
-            {keyword: value, "at_least": self.at_least}
-            for keyword in ("target_return", "target_level")
-            for value in dict.fromkeys(getattr(self, keyword) or ())
-        ]
-        for rate in dict.fromkeys(self.annual_return or ()):
-            growth = math.log1p(rate) / periods_per_year
-            targets.append(
-                {"target_return": growth if log else math.expm1(growth), "at_least": True}
-            )
-        return targets or [{}]
+        if self.annual_return:
+            growth = math.log1p(self.annual_return[0]) / periods_per_year
+            return {"target_return": growth if log else math.expm1(growth), "at_least": True}
+        if self.target_return:
+            return {"target_return": self.target_return[0], "at_least": self.at_least}
+        if self.target_level:
+            return {"target_level": self.target_level[0], "at_least": self.at_least}
+        return {}
