@@ -7,11 +7,17 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from sparsefolio.cli import console
+from sparsefolio.cli import bench, console
+from sparsefolio.cli.backtest import backtest
+from sparsefolio.cli.demo import demo
+from sparsefolio.cli.fetch import fetch
+from sparsefolio.cli.frontier import frontier
+from sparsefolio.cli.inspect import inspect
+from sparsefolio.cli.optimize import optimize
 from sparsefolio.cli.options import as_flags, expand_option_groups
 
 # In the order of --help. A command's name is its function's.
-COMMANDS: list[Callable[..., None]] = []
+COMMANDS: list[Callable[..., None]] = [demo, optimize, frontier, backtest, fetch, inspect]
 
 DEBUG_VARIABLE = "SPARSEFOLIO_DEBUG"
 INTERRUPTED = 130
@@ -22,19 +28,24 @@ def build_app() -> typer.Typer:
         rich_markup_mode="rich", context_settings={"help_option_names": ["-h", "--help"]}
     )
     app.callback()(_sparsefolio)
-    for command in COMMANDS:
-        app.command()(expand_option_groups(command))
+    benchmarks = typer.Typer(name="bench", help=bench.HELP)
+    app.add_typer(benchmarks)
+    for group, commands in ((app, COMMANDS), (benchmarks, bench.COMMANDS)):
+        for command in commands:
+            group.command()(expand_option_groups(command))
     return app
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command line on `arguments`, by default the process's own, and exit."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    if list(arguments) in ([], ["bench"]):
+        arguments = [*arguments, "--help"]
     root = typer.main.get_command(build_app())
     flags = _flags_of(root)
     with console.showing_notices(lambda message: as_flags(message, flags)):
         try:
-            status = root.main(arguments or ["--help"], "sparsefolio", standalone_mode=False)
+            status = root.main(arguments, "sparsefolio", standalone_mode=False)
         except typer.TyperException as error:
             console.error(_describe_usage(error))
             status = error.exit_code
@@ -74,7 +85,7 @@ def _flags_of(command: Any) -> set[str]:
 
 
 def _describe_usage(error: typer.TyperException) -> str:
-    message = error.format_message()
+    message = error.format_message().replace("Value error, ", "")  # pydantic's own prefix
     context = getattr(error, "ctx", None)
     return f"{message}\nSee '{context.command_path} --help'." if context else message
 
@@ -86,7 +97,8 @@ def _describe(error: Exception) -> str:
         return "Out of memory. Use fewer assets or periods."
     if isinstance(error, ValueError | RuntimeError | OSError | ImportError) and str(error):
         return str(error)
+    summary = str(error).partition("\n")[0].rstrip(".")
     return (
-        f"Unexpected {type(error).__name__}: {error}. This is a bug in sparsefolio: "
+        f"Unexpected {type(error).__name__}: {summary}. This is a bug in sparsefolio: "
         f"set {DEBUG_VARIABLE}=1 to see where, and please report it."
     )

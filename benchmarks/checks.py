@@ -1,0 +1,140 @@
+"""Checks of the optimizers' answers, in plain numpy that shares no code with them.
+
+Each check returns a list of faults in words, which is empty when all is well.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sparsefolio.benchmarks import paper
+from sparsefolio.benchmarks.datasets import Sample
+from sparsefolio.optimizers import Frontier, Moments, Optimizer, Portfolio
+
+Array = NDArray[np.float64]
+
+WEIGHT_TOLERANCE = 1e-7
+RISK_TOLERANCE = 1e-6  # relative, and the gap that "optimal" allows
+
+
+@dataclass(frozen=True, eq=False)
+class Answers:
+    """One row per point. `points` has the columns target, risk, lower_bound, gap and status."""
+
+    points: pd.DataFrame
+    weights: Array
+
+    @classmethod
+    def of_frontier(cls, frontier: Frontier) -> "Answers":
+        return cls(frontier.to_frame().reset_index(drop=True), frontier.weights.to_numpy())
+
+    @classmethod
+    def of_portfolio(cls, portfolio: Portfolio, target: float = np.nan) -> "Answers":
+        fields = ("risk", "lower_bound", "gap", "status")
+        point = {"target": target} | {name: getattr(portfolio, name) for name in fields}
+        return cls(pd.DataFrame([point]), portfolio.weights.to_numpy()[None, :])
+
+    @classmethod
+    def of_failure(cls, status: str, target: float, assets: int) -> "Answers":
+        point = {"target": target, "risk": np.nan, "lower_bound": np.nan, "gap": np.nan}
+        return cls(pd.DataFrame([point | {"status": status}]), np.zeros((1, assets)))
+
+    @classmethod
+    def joined(cls, parts: list["Answers"]) -> "Answers":
+        points = pd.concat([part.points for part in parts], ignore_index=True)
+        return cls(points, np.vstack([part.weights for part in parts]))
+
+    def proved(self, absolute_gap: float = 0.0) -> int:
+        """How many points are optimal, infeasible, or within `absolute_gap` of their bound."""
+        close = self.points["risk"] - self.points["lower_bound"] <= absolute_gap
+        return int((self.points["status"].isin(["optimal", "infeasible"]) | close).sum())
+
+    @property
+    def worst_gap(self) -> float:
+        return float(self.points["gap"].max())
+
+
+def check_answers(
+    optimizer: Optimizer,
+    sample: Sample,
+    answers: Answers,
+    *,
+    at_least: bool = False,
+    holdings: pd.Series | None = None,
+) -> list[str]:
+    """Does each portfolio keep every limit, with the risk and the status claimed for it?"""
+    found = answers.points["risk"].notna().to_numpy()
+    points, weights = answers.points[found], answers.weights[found]
+    mean = pd.Series(sample.mean if isinstance(sample, Moments) else sample.mean())
+    excess = (weights @ mean.to_numpy() - points["target"].to_numpy()) / np.ptp(mean)
+    risk = risk_of(optimizer, sample, weights)
+    slack = (risk - points["lower_bound"].to_numpy()) / np.abs(risk)
+    return _faults(
+        _broken_limits(optimizer, weights, mean.index, holdings)
+        | {
+            "misses the target": (-excess if at_least else np.abs(excess)) > WEIGHT_TOLERANCE,
+            "misstates its risk": ~np.isclose(points["risk"], risk, rtol=1e-8, atol=0),
+            "has a bound above its risk": slack < -1e-8,
+            "is called optimal with a gap": (points["status"] == "optimal").to_numpy()
+            & ~(slack <= RISK_TOLERANCE + 1e-8),
+        }
+    )
+
+
+def check_against(
+    points: pd.DataFrame, other: pd.DataFrame, name: str, tolerance: float = 2 * RISK_TOLERANCE
+) -> list[str]:
+    """Neither side's bound may pass the other's risk. Rows pair up by their labels."""
+    ours, theirs = points.align(other, join="inner", axis=0)
+    margin = tolerance * theirs["risk"].abs()
+    return _faults(
+        {
+            f"has a bound above the risk of {name}": ours["lower_bound"] > theirs["risk"] + margin,
+            f"is below the bound of {name}": ours["risk"] < theirs["lower_bound"] - margin,
+            f"is called infeasible, but not by {name}": (ours["status"] == "infeasible")
+            & theirs["risk"].notna(),
+        }
+    )
+
+
+def risk_of(optimizer: Optimizer, sample: Sample, weights: Array) -> Array:
+    """The risk of each row of `weights`, from the definitions."""
+    if isinstance(sample, Moments):
+        return np.asarray(((weights @ np.asarray(sample.covariance)) * weights).sum(axis=1))
+    returns = weights @ sample.to_numpy().T
+    if optimizer.risk_measure == "variance":
+        return np.asarray(returns.var(axis=1, ddof=1))
+    if optimizer.risk_measure == "mad":
+        return np.asarray(np.abs(returns - returns.mean(axis=1, keepdims=True)).mean(axis=1))
+    periods_in_tail = optimizer.settings()["tail"] * len(sample)
+    shares = np.clip(periods_in_tail - np.arange(len(sample)), 0, 1)
+    return np.asarray(-np.sort(returns, axis=1) @ shares / periods_in_tail)
+
+
+def _broken_limits(
+    optimizer: Any, weights: Array, tickers: pd.Index, holdings: pd.Series | None
+) -> dict[str, Any]:
+    """The limits that the benchmarks use, and for each the rows that break it."""
+    held = weights != 0
+    least = paper.MIN_WEIGHT if optimizer.limited else 0.0
+    broken = {
+        "is not fully invested": ~(np.abs(weights.sum(axis=1) - 1) <= WEIGHT_TOLERANCE),
+        "has a weight below the minimum": (held & (weights < least - WEIGHT_TOLERANCE)).any(axis=1),
+    }
+    if optimizer.limited:
+        broken["holds too many assets"] = held.sum(axis=1) > optimizer.max_assets
+    for group in optimizer.groups:
+        total = weights[:, tickers.isin(group.tickers)].sum(axis=1)
+        broken[f"passes the cap of {group.name}"] = total > group.max_total + WEIGHT_TOLERANCE
+    if holdings is not None:
+        change = weights - holdings.reindex(tickers, fill_value=0.0).to_numpy()
+        turnover = np.abs(change).sum(axis=1) / 2
+        broken["trades too much"] = turnover > optimizer.max_turnover + WEIGHT_TOLERANCE
+    return broken
+
+
+def _faults(rows_by_fault: dict[str, Any]) -> list[str]:
+    return [f"{fault} ({rows.sum()}x)" for fault, rows in rows_by_fault.items() if rows.any()]

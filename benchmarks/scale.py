@@ -1,0 +1,151 @@
+"""Time and peak memory as assets, periods and K grow, on a seeded simulated market.
+
+A process's peak memory never falls, so each case runs this module in a fresh one.
+"""
+
+import json
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from sparsefolio.benchmarks.checks import Answers, check_answers
+from sparsefolio.benchmarks.harness import (
+    Benchmark,
+    Column,
+    Row,
+    limited_model,
+    system_field,
+    timed,
+    verdict,
+    warm_up,
+)
+from sparsefolio.optimizers.risk_model import LimitedModel
+
+SIZES = ((100, 260), (500, 260), (2_000, 260), (10_000, 260), (500, 1_000), (500, 2_500))
+MAX_ASSETS = 10
+MAX_ASSETS_SWEEP = ((500, 260, 5), (500, 260, 20), (500, 260, 40))
+SECTORS = 10
+
+_COLUMNS = (
+    Column("model", "Model"),
+    Column("assets", "Assets", ","),
+    Column("periods", "Periods", ","),
+    Column("max_assets", "K"),
+    Column("seconds", "Seconds", ".2f"),
+    Column("peak_megabytes", "Peak MB", ",.0f"),
+    Column("proved", "Proved"),
+    Column("worst_gap", "Worst gap", ".2%"),
+)
+_LEGEND = ["Peak MB: of the whole process, with Python and the libraries."]
+
+
+@dataclass(frozen=True)
+class Case:
+    model: str
+    assets: int
+    periods: int
+    max_assets: int
+    points: int | None  # None: the one portfolio of least risk
+    effort: str
+    time_limit: float | None
+    threads: int | None
+
+    @property
+    def optimizer(self) -> LimitedModel:
+        keywords = ("max_assets", "effort", "time_limit", "threads")
+        return limited_model(
+            self.model, **{keyword: getattr(self, keyword) for keyword in keywords}
+        )
+
+
+def plan(
+    *,
+    models: Sequence[str],
+    sizes: Sequence[tuple[int, int]],
+    max_assets: Sequence[int],
+    points: int | None,
+    effort: str,
+    time_limit: float | None,
+    threads: int | None,
+) -> Benchmark:
+    """Every size with every K. With neither given, each of the three grows in turn."""
+    shapes = [(*size, k) for size in sizes or SIZES for k in max_assets or [MAX_ASSETS]]
+    if not sizes and not max_assets:
+        shapes += MAX_ASSETS_SWEEP
+    cases = [
+        Case(model, assets, periods, k, points, effort, time_limit, threads)
+        for model in models
+        for assets, periods, k in shapes
+    ]
+    work = f"a frontier of {points} points" if points else "the portfolio of least risk"
+    return Benchmark(
+        f"Scale: {work}, effort {effort}",
+        _COLUMNS,
+        {f"{c.optimizer.label}, {c.assets}x{c.periods}": partial(_run_apart, c) for c in cases},
+        [case.optimizer for case in cases],
+        lambda rows: _LEGEND,
+    )
+
+
+def simulate_market(assets: int, periods: int) -> pd.DataFrame:
+    """Returns of about weekly size: a market factor, sector factors, and fat-tailed noise."""
+    random = np.random.default_rng([assets, periods])
+    market = random.normal(0, 0.02, (periods, 1)) * random.uniform(0.4, 1.6, assets)
+    sector = random.normal(0, 0.012, (periods, SECTORS))[:, random.integers(SECTORS, size=assets)]
+    noise = random.standard_t(5, (periods, assets)) * random.uniform(0.015, 0.05, assets)
+    returns = random.normal(0.0015, 0.001, assets) + market + sector + noise
+    return pd.DataFrame(returns, columns=[f"A{number}" for number in range(assets)])
+
+
+def _run_apart(case: Case) -> list[Row]:
+    command = [sys.executable, "-P", "-m", __name__, json.dumps(asdict(case))]
+    child = subprocess.run(command, capture_output=True, text=True, check=False)
+    if child.returncode == 0:
+        figures = json.loads(child.stdout.splitlines()[-1])
+    else:
+        cause = child.stderr.strip().rpartition("\n")[2] or f"exit status {child.returncode}"
+        figures = {"check": f"did not finish: {cause}"}
+    return [asdict(case) | {"model": case.optimizer.name} | figures]
+
+
+def _measure(case: Case) -> Row:
+    optimizer, returns = case.optimizer, simulate_market(case.assets, case.periods)
+    warm_up([optimizer])
+    if points := case.points:
+        frontier, seconds = timed(lambda: optimizer.frontier(returns, points))
+        answers = Answers.of_frontier(frontier)
+    else:
+        portfolio, seconds = timed(lambda: optimizer.solve(returns))
+        answers = Answers.of_portfolio(portfolio)
+    return {
+        "seconds": seconds,
+        "peak_megabytes": _peak_megabytes(),
+        "proved": answers.proved(),
+        "worst_gap": answers.worst_gap,
+        "check": verdict(check_answers(optimizer, returns, answers)),
+    }
+
+
+def _peak_megabytes() -> float | None:
+    if sys.platform == "win32":
+        try:
+            import psutil
+        except ImportError:
+            return None
+        return float(psutil.Process().memory_info().peak_wset / 1e6)
+    # On Linux, getrusage would report the parent's peak if that is higher.
+    if peak := system_field("/proc/self/status", "VmHWM"):
+        return int(peak.split()[0]) * 1024 / 1e6
+    import resource
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+if __name__ == "__main__":
+    print(json.dumps(_measure(Case(**json.loads(sys.argv[1])))))

@@ -1,0 +1,148 @@
+"""Each benchmark from its command to its CSV file, on sets small enough to take a moment."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sparsefolio.benchmarks import scale
+from sparsefolio.optimizers import LAM, SolveError
+from support import DATA, needs_data
+from support.cli import run, succeed
+from support.markets import write_market
+from support.orlib import write_indtrack, write_port
+
+
+def bench(name, options, data="data"):
+    folder = ["--data", data] if data else []
+    outcome = succeed("bench", name, *folder, "--out", "out", *options.split())
+    return pd.read_csv(f"out/{name}{'-mandate' * ('--mandate' in options)}.csv"), outcome.stdout
+
+
+def test_lam_from_a_download(tmp_path):
+    write_port(tmp_path / "site" / "port1.txt")
+    table, text = bench("lam", "--set port1 --max-assets 5", data=None)
+    assert list(table["method"]) == ["unconstrained", "search", "prove"]
+    assert list(table["paper_seconds"][1:]) == [37, 8]
+    assert table["proved"].iloc[-1] == 500
+    assert table[["processor", "cores", "numba", "compile_seconds"]].notna().all(axis=None)
+    assert "counted apart" in text
+
+
+def test_an_answer_that_contradicts_the_reference_fails_the_run_but_is_saved(tmp_path):
+    write_port(tmp_path / "data" / "port1.txt")
+    (tmp_path / "data" / "lam.csv").write_text(
+        "dataset,max_assets,point,target,risk,proved\nport1,5,250,0.002,1e-9,0\n"
+    )
+    outcome = run(
+        "bench", "lam", "--data", "data", "--points", 1, "--max-assets", 5, "--out", "out"
+    )
+    assert outcome.status == 1
+    assert "failed their checks" in outcome.stderr
+    assert "bound above the risk of the reference" in pd.read_csv("out/lam.csv")["check"].iloc[-1]
+
+
+@pytest.mark.parametrize("model", ["lacvar", "lamad"])
+def test_the_linear_tables(tmp_path, model):
+    write_indtrack(tmp_path / "data" / "indtrack1.txt")
+    table, _ = bench(model, "--max-assets 3 --points 6")
+    assert list(table["method"]) == ["unconstrained", "prove", "approximate"]
+    assert list(table["proved"]) == [6, 6, 6]
+    assert table["reference"][0] == "3 of 3"
+
+
+@needs_data
+def test_lam_meets_every_kind_of_reference():
+    options = "--set port1 --set EuroStoxx50 --max-assets 5 --effort prove --points 10"
+    table, _ = bench("lam", options, data=DATA)
+    assert list(table["reference"].dropna()) == ["10 of 10"] * 3
+    matched, _, compared = table["published"].iloc[-1].split()
+    assert int(matched) == int(compared) > 5
+
+
+@needs_data
+def test_apl_is_the_papers():
+    table, _ = bench("apl", "--set port1 --set port5", data=DATA)
+    np.testing.assert_allclose(table["loss"], [0.00312, 0.00312, 0.19978, 0.19978], atol=0.001)
+
+
+def test_apl_is_nothing_where_the_limits_hardly_bind(tmp_path):
+    write_port(tmp_path / "data" / "port1.txt")
+    table, _ = bench("apl", "--points 5 --max-assets 2 --max-assets 12")
+    loss = table.set_index(["max_assets", "measure"])["loss"]
+    assert 0 <= loss[12, "APL1"] < 0.5 < loss[2, "APL2"] <= loss[2, "APL1"] + 1e-6
+
+
+def test_peers_prove_the_same_points(tmp_path):
+    write_indtrack(tmp_path / "data" / "indtrack2.txt", assets=8, weeks=30)
+    table, _ = bench("peers", "--model lacvar --solver highs --max-assets 2 --points 2")
+    assert list(table["solver"]) == ["frontier", "native", "highs"]
+    assert list(table["proved"]) == [500, 2, 2]
+    pace = table["seconds_per_point"]
+    assert table["times_native"][2] == pytest.approx(pace[2] / pace[1])
+
+
+def test_peers_under_a_mandate(tmp_path):
+    pytest.importorskip("pyscipopt")
+    write_port(tmp_path / "data" / "port2.txt", assets=15)
+    table, _ = bench("peers", "--mandate --solver scip --points 1")
+    assert table["mandate"].all()
+    assert list(table["model"]) == ["LAM K=10"] * 3
+    assert table["worst_gap"].max() < 1e-4
+
+
+def test_a_peer_that_refuses_the_problem_costs_no_other_row(tmp_path, monkeypatch):
+    pytest.importorskip("pyscipopt")
+    write_port(tmp_path / "data" / "port2.txt", assets=6)
+    solve = LAM.solve
+
+    def too_large_for_scip(self, *arguments, **keywords):
+        if self.solver == "scip":
+            raise SolveError("The licence is too small.")
+        return solve(self, *arguments, **keywords)
+
+    monkeypatch.setattr(LAM, "solve", too_large_for_scip)
+    table, text = bench("peers", "--model lam --solver scip --max-assets 2 --points 1")
+    assert list(table["seconds_per_point"].notna()) == [True, True, False]
+    assert "scip did not run LAM K=2 on port2: The licence is too small." in text
+
+
+def test_scale_measures_a_process_of_its_own():
+    ballast = np.ones(100_000_000)  # 800 MB here must not count there
+    table, _ = bench("scale", "--model lam --size 30x60 --max-assets 3", data=None)
+    assert table.loc[0, ["assets", "periods", "proved", "check"]].tolist() == [30, 60, 1, "ok"]
+    assert 30 < table["peak_megabytes"][0] < ballast.nbytes / 1e6
+
+
+def test_the_simulated_market_is_seeded():
+    pd.testing.assert_frame_equal(scale.simulate_market(9, 7), scale.simulate_market(9, 7))
+
+
+def test_tracking_errors_equal_those_of_the_best_pair(tmp_path):
+    prices = write_indtrack(tmp_path / "data" / "indtrack1.txt", assets=6, weeks=290)
+    table, _ = bench("tracking", "--model lam --max-assets 2")
+    returns = np.diff(np.log(prices), axis=0)
+    excess = returns[:145, 1:] - returns[:145, :1]
+    candidates = []
+    for pair in combinations(range(6), 2):
+        inverse = np.linalg.solve(np.cov(excess[:, pair].T), np.ones(2))
+        candidates.append((1 / inverse.sum(), pair, inverse / inverse.sum()))
+    variance, pair, weights = min(candidates)
+    value = (prices[145:, 1:] / prices[145, 1:])[:, pair] @ weights
+    later = np.diff(np.log(value)) - returns[145:, 0]
+    assert table["in_sample_error"][0] == pytest.approx((52 * variance) ** 0.5)
+    assert table["out_of_sample_error"][0] == pytest.approx(later.std(ddof=1) * 52**0.5)
+
+
+def test_out_of_sample(tmp_path):
+    (tmp_path / "data").mkdir()
+    _, index = write_market(tmp_path / "data", "MIBTEL.csv", "FTSEMIB.csv", "2006-01-02", 116)
+    table, text = bench("out-of-sample", "--max-assets 2 --max-assets 3")
+    assert table.groupby("level")["portfolio"].nunique().to_dict() == {0: 9, 0.5: 9}
+    np.testing.assert_allclose(table["index_return"], index.iloc[-1] / index["2007-03-26"] - 1)
+    assert "FTSE MIB stands in" in text
+    assert all(f"\n{number}. " in text for number in range(1, 5))
+    assert len(pd.read_csv("out/out-of-sample-values.csv")) == 2 * 10 * 53
+    for figure in (8, 9):
+        assert (tmp_path / "out" / f"figure-{figure}.png").read_bytes().startswith(b"\x89PNG")
