@@ -1,0 +1,35 @@
+"""Portfolios of least risk, each with a true bound on how much better one could be."""
+
+from sparsefolio.optimizers.errors import InfeasibleError, SolveError
+from sparsefolio.optimizers.mandate import Group
+from sparsefolio.optimizers.market import Moments
+from sparsefolio.optimizers.models import (
+    LAM,
+    LAMAD,
+    MAD,
+    MODELS,
+    CVaR,
+    EqualWeight,
+    LACVaR,
+    Markowitz,
+)
+from sparsefolio.optimizers.optimizer import Optimizer
+from sparsefolio.optimizers.results import Frontier, Portfolio
+
+__all__ = [
+    "LAM",
+    "LAMAD",
+    "MAD",
+    "MODELS",
+    "CVaR",
+    "EqualWeight",
+    "Frontier",
+    "Group",
+    "InfeasibleError",
+    "LACVaR",
+    "Markowitz",
+    "Moments",
+    "Optimizer",
+    "Portfolio",
+    "SolveError",
+]

@@ -30,3 +30,31 @@ class Portfolio:
     def status(self) -> Literal["optimal", "feasible"]:
         """Optimal only when the bound proves it."""
         return "optimal" if self.gap <= OPTIMAL_GAP else "feasible"
+
+
+class Frontier:
+    """The best portfolio at each of a list of target returns."""
+
+    def __init__(self, points: pd.DataFrame, weights: pd.DataFrame) -> None:
+        self._points, self._weights = points, weights
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """Points by tickers. A point without a portfolio has all zeros."""
+        return self._weights.copy(deep=False)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per target.
+
+        The columns are `target`, `expected_return`, `risk`, `lower_bound`, `gap`, `status`,
+        `n_assets` and `efficient`. A target without a portfolio has NaN risk, and the status
+        "infeasible" if it is proved that there is none, else "unknown".
+        """
+        return self._points.copy()
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def __repr__(self) -> str:
+        counts = self._points["status"].value_counts()
+        return f"<Frontier: {', '.join(f'{n} {status}' for status, n in counts.items())}>"

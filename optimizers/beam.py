@@ -1,0 +1,165 @@
+"""The Increasing Set search along a frontier, for every number of assets in one pass.
+
+Sets are grown at a few anchor targets. The best ones are polished, tried at all the other
+targets, and polished again wherever they win.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sparsefolio.optimizers.kernels import increasing_set
+from sparsefolio.optimizers.kernels.active_set import Objective
+from sparsefolio.optimizers.kernels.compiler import Floats, Ints
+from sparsefolio.optimizers.kernels.faces import new_face
+from sparsefolio.optimizers.kernels.increasing_set import NOBODY, Searcher, Sets, Subset
+from sparsefolio.optimizers.kernels.limits import FREE, MEAN
+from sparsefolio.optimizers.kernels.quadratic import new_quadratic
+from sparsefolio.optimizers.problem import Answers, Problem
+from sparsefolio.optimizers.workers import Workers
+
+DEFAULT_BEAM = 400
+ANCHORS = 32
+ELITE = 24  # sets polished at each anchor
+BLOCK = 50  # targets polished in one task
+MOST_SETS = 5_000_000
+PRICED_PER_CALL = 20_000_000  # parents times assets, between looks at the clock
+
+
+def search(
+    problem: Problem, targets: Floats, sizes: Sequence[int], beam: int | None, workers: Workers
+) -> dict[int, Answers]:
+    """The best portfolios found of at most each of the sizes."""
+    anchors = targets if beam is None else _anchors(problem, targets)
+    elites = workers.map(lambda target: _grow(problem, target, sizes, beam, workers), list(anchors))
+    return {
+        size: _spread(problem.with_size(size), targets, [e[size] for e in elites], workers)
+        for size in sizes
+    }
+
+
+def _anchors(problem: Problem, targets: Floats) -> Floats:
+    """Some of the targets, closer together at the low end, where most sets compete."""
+    span = max(problem.limits.rows[MEAN].max(), targets[-1]) - targets[0]
+    marks = targets[0] + span * np.linspace(0, 1, ANCHORS) ** 1.5
+    return targets[np.unique(np.minimum(np.searchsorted(targets, marks), len(targets) - 1))]
+
+
+def _searcher(problem: Problem) -> Searcher:
+    objective, limits = problem.convex, problem.limits
+    assert isinstance(objective, Objective)
+    size = int(limits.most[0])
+    small = problem.among(np.arange(size))
+    assert isinstance(small.convex, Objective)
+    engine = new_quadratic(small.convex, small.limits)
+    return Searcher(
+        objective=objective,
+        limits=limits,
+        face=new_face(objective, limits),
+        subset=Subset(engine, small.limits, np.zeros(size, np.int64), np.zeros(size)),
+        values=np.empty(problem.assets),
+        trial=np.zeros(size, np.int64),
+        base=np.zeros(size, np.int64),
+    )
+
+
+def _empty(count: int, size: int) -> Sets:
+    return Sets(np.full((count, size), NOBODY, np.int64), np.full(count, np.inf))
+
+
+def _grow(
+    problem: Problem, target: float, sizes: Sequence[int], beam: int | None, workers: Workers
+) -> dict[int, Ints]:
+    """For each size, the best few sets at this target, polished."""
+    searcher, largest = _searcher(problem), int(problem.limits.most[0])
+    best, elites = _empty(ELITE, largest), {}
+    required = np.flatnonzero(problem.limits.required).astype(np.int64)
+    level = Sets(required[None], np.array([-np.inf]))
+    for size in range(len(required), largest + 1):
+        if size == len(required) + 1:
+            level = _first_sets(problem, searcher, required, target)
+        elif size > len(required):
+            level = _next_level(searcher, level.members, target, 1 if workers.expired else beam)
+        if size > 0:
+            increasing_set.rank(searcher, level, target, best)
+        for wanted in sizes:
+            if min(wanted, largest) == size:
+                found = np.isfinite(best.values)
+                polished = Sets(best.members[found, :size].copy(), best.values[found])
+                if not workers.expired:
+                    increasing_set.polish(searcher, np.full(found.sum(), target), polished)
+                elites[wanted] = polished.members
+    return {size: elites.get(size, _empty(0, min(size, largest)).members) for size in sizes}
+
+
+def _first_sets(problem: Problem, searcher: Searcher, required: Ints, target: float) -> Sets:
+    """The required assets and one more. Any portfolio has one at or above the target."""
+    limits = problem.limits
+    reaches = limits.rows[MEAN] >= target + limits.row_low[MEAN] - 1e-9
+    others = np.flatnonzero((problem.root() == FREE) & (reaches | reaches[required].any()))
+    members = np.column_stack([np.tile(required, (len(others), 1)), others])
+    return Sets(members.astype(np.int64), np.full(len(others), -np.inf))
+
+
+def _next_level(searcher: Searcher, parents: Ints, target: float, beam: int | None) -> Sets:
+    """The best `beam` interior sets that are one asset larger, best first."""
+    assets, size = len(searcher.values), parents.shape[1] + 1
+    batch = MOST_SETS // 10 if beam is None else 3 * min(beam, MOST_SETS // 10)
+    buffer = Sets(np.empty((batch + assets, size), np.int64), np.empty(batch + assets))
+    # Sets with a common prefix share its factor, so all but the most promising go in that order.
+    lead = len(parents) // 16
+    parents = np.concatenate([parents[:lead], parents[lead:][np.lexsort(parents[lead:].T[::-1])]])
+    kept, ceiling = _empty(0, size), np.inf
+    while len(parents):
+        some = parents[: PRICED_PER_CALL // assets + 1]
+        used, count = increasing_set.grow(searcher, some, target, ceiling, buffer, batch)
+        parents = parents[used:]
+        members = np.concatenate([kept.members, buffer.members[:count]])
+        values = np.concatenate([kept.values, buffer.values[:count]])
+        distinct = _distinct(members)
+        best = distinct[np.argsort(values[distinct], kind="stable")[:beam]]
+        kept = Sets(members[best], values[best])
+        if len(best) == beam:
+            ceiling = kept.values[-1]
+        if len(best) > MOST_SETS:
+            raise ValueError(
+                f"beam={beam} would keep over {MOST_SETS:,} sets of {size} assets. Use a smaller "
+                'beam: effort="prove" gives the optimum whatever the beam.'
+            )
+    return kept
+
+
+def _distinct(members: Ints) -> Ints:
+    """One row for each set, told apart by a sum of scrambled asset numbers."""
+    keys = (members + 2).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    keys = (keys ^ (keys >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
+    return np.unique((keys ^ (keys >> np.uint64(32))).sum(axis=1), return_index=True)[1]
+
+
+def _spread(problem: Problem, targets: Floats, elites: list[Ints], workers: Workers) -> Answers:
+    """Give each target the best of the pool, and feed the pool with what polishing finds."""
+    best = _empty(len(targets), int(problem.limits.most[0]))
+    polished = np.full(len(targets), np.inf)
+    answers = Answers.blank(problem, targets)
+    blocks = [slice(first, first + BLOCK) for first in range(0, len(targets), BLOCK)]
+    searchers = [_searcher(problem) for _ in blocks]
+
+    def improve(index: int) -> Ints:
+        block, searcher = blocks[index], searchers[index]
+        own = Sets(best.members[block], best.values[block])
+        increasing_set.offer_everywhere(searcher, pool, targets[block], own)
+        changed = np.flatnonzero((own.values < polished[block]) & (not workers.expired))
+        trial = Sets(own.members[changed], own.values[changed])
+        increasing_set.polish(searcher, targets[block][changed], trial)
+        novel = trial.members[trial.values < own.values[changed]]
+        own.members[changed], own.values[changed] = trial
+        polished[block] = own.values
+        return novel
+
+    pool = np.concatenate(elites)
+    while len(pool):
+        pool = pool[_distinct(pool)]
+        pool = np.concatenate(workers.map(improve, range(len(blocks))))
+    increasing_set.weigh(searchers[0], targets, best, answers.weights)
+    answers.risks = best.values
+    return answers

@@ -1,0 +1,42 @@
+"""Checks on single arguments."""
+
+import math
+from collections.abc import Collection, Hashable, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+
+def check_number(name: str, value: Any, least: float = -math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, not {value!r}.")
+    if float(value) < least:
+        raise ValueError(f"{name} must be {least:g} or more, not {value}.")
+    return float(value)
+
+
+def check_share(name: str, value: Any) -> float:
+    share = check_number(name, value)
+    if not 0 <= share <= 1:
+        hint = f" For {share:g}%, write {share / 100:g}." if 1 < share <= 100 else ""
+        raise ValueError(f"{name} must be between 0 and 1, not {share:g}.{hint}")
+    return share
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def ticker_tuple(tickers: Any) -> tuple[Hashable, ...]:
+    """Tickers without repeats, in an order that does not change from run to run."""
+    if tickers is None:
+        return ()
+    if isinstance(tickers, str) or not isinstance(tickers, Iterable):
+        return (tickers,)
+    return tuple(sorted(tickers, key=str) if isinstance(tickers, set) else dict.fromkeys(tickers))

@@ -1,0 +1,217 @@
+"""The models of record: the paper's mixed-integer programs in CVXPY, for any general solver."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sparsefolio.optimizers import convex
+from sparsefolio.optimizers.errors import SolveError
+from sparsefolio.optimizers.kernels.compiler import Floats
+from sparsefolio.optimizers.kernels.limits import MEAN
+from sparsefolio.optimizers.problem import Answers, Problem
+from sparsefolio.optimizers.risks import Variance, linear_rows
+from sparsefolio.optimizers.workers import Workers
+
+ACCURACY = 1e-9  # the default of 1e-6 lets a weight through on an asset that is not chosen
+
+
+@dataclass(frozen=True)
+class Request:
+    relative_gap: float
+    absolute_gap: float
+    seconds: float
+    threads: int
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How to tell a solver its tolerances, and where its raw result keeps the bound."""
+
+    options: Callable[[Request], dict[str, Any]]
+    bound: Callable[[Any], float]
+
+
+def _highs_options(request: Request) -> dict[str, Any]:
+    from highspy import Highs
+
+    Highs.resetGlobalScheduler(True)  # or it refuses a new number of threads
+    return {
+        "mip_rel_gap": request.relative_gap,
+        "mip_abs_gap": request.absolute_gap,
+        "time_limit": request.seconds,
+        "threads": request.threads,
+        "mip_feasibility_tolerance": ACCURACY,
+    }
+
+
+DIALECTS = {
+    "highs": Dialect(_highs_options, lambda raw: raw["info"].mip_dual_bound),
+    "scip": Dialect(
+        lambda request: {
+            "scip_params": {
+                "limits/gap": request.relative_gap,
+                "limits/absgap": request.absolute_gap,
+                "limits/time": request.seconds,
+                "numerics/feastol": 100 * ACCURACY,  # the least that its LP solver can follow
+            }
+        },
+        lambda raw: raw["model"].getDualbound(),
+    ),
+    "gurobi": Dialect(
+        lambda request: {
+            "MIPGap": request.relative_gap,
+            "MIPGapAbs": request.absolute_gap,
+            "TimeLimit": request.seconds,
+            "Threads": request.threads,
+            "IntFeasTol": ACCURACY,
+            "FeasibilityTol": ACCURACY,
+        },
+        lambda raw: raw["model"].ObjBound,
+    ),
+    "cplex": Dialect(
+        lambda request: {
+            "cplex_params": {
+                "mip.tolerances.mipgap": request.relative_gap,
+                "mip.tolerances.absmipgap": request.absolute_gap,
+                "timelimit": request.seconds,
+                "threads": request.threads,
+                "mip.tolerances.integrality": ACCURACY,
+                "simplex.tolerances.feasibility": ACCURACY,
+            }
+        },
+        lambda raw: raw["model"].solution.MIP.get_best_objective(),
+    ),
+    "scipy": Dialect(
+        lambda request: {
+            "scipy_options": {"mip_rel_gap": request.relative_gap, "time_limit": request.seconds}
+        },
+        lambda raw: raw["mip_dual_bound"],
+    ),
+}
+_UNKNOWN = Dialect(lambda request: {}, lambda raw: -np.inf)
+
+
+def check_solver(solver: str, limited: bool, quadratic: bool, timed: bool) -> None:
+    from cvxpy.reductions.solvers import defines
+
+    usable = defines.INSTALLED_MI_SOLVERS if limited else defines.INSTALLED_SOLVERS
+    unable = ({"HIGHS"} if limited else set()) | {"SCIPY", "GLPK", "GLPK_MI", "CBC"}
+    usable = sorted(name.lower() for name in usable if not (quadratic and name in unable))
+    if solver not in usable:
+        installed = solver.upper() in defines.INSTALLED_SOLVERS
+        kind = ("mixed-integer " if limited else "") + ("quadratic" if quadratic else "linear")
+        cause = f"cannot solve this model's {kind} program" if installed else "is not installed"
+        choices = ", ".join(map(repr, ["auto", "native", *usable]))
+        raise ValueError(f"The solver {solver!r} {cause}. Use one of {choices}.")
+    if timed and solver not in DIALECTS:
+        raise ValueError(
+            f"time_limit cannot be passed on to {solver!r}. Drop it, or use another solver."
+        )
+
+
+def solve(
+    problem: Problem,
+    targets: Floats,
+    solver: str,
+    workers: Workers,
+    on_solved: Callable[[int], None],
+) -> Answers:
+    """The solver chooses the assets. Their weights are then worked out to full precision."""
+    answers = Answers.blank(problem, targets)
+    answers.bounds = convex.relax(problem, targets, workers).answers.bounds
+    model = _Model(problem)
+    for point, target in enumerate(targets):
+        if answers.bounds[point] < np.inf and not workers.expired:
+            # Solvers' tolerances are absolute, so the optimum should be near 1.
+            scale = max(abs(answers.bounds[point]), 0.01)
+            seconds = min(workers.seconds_left / (len(targets) - point), 1e9)
+            relative, absolute = problem.tolerance
+            request = Request(relative, absolute / scale, seconds, workers.threads)
+            chosen, bound = model.solve(target, scale, solver, request)
+            if chosen is not None:
+                solution = convex.solve_once(problem, target, np.flatnonzero(chosen))
+                answers.risks[point], answers.weights[point] = solution.risk, solution.weights
+            answers.bounds[point] = max(answers.bounds[point], bound)
+        on_solved(1)
+    answers.risks[~problem.is_holdable(answers.weights, targets)] = np.inf
+    answers.weights[answers.risks == np.inf] = 0.0
+    return answers
+
+
+class _Model:
+    def __init__(self, problem: Problem) -> None:
+        import cvxpy as cp
+
+        limits = problem.limits
+        rows, low, high = linear_rows(limits)
+        self._target, self._scale = cp.Parameter(), cp.Parameter(nonneg=True)
+        columns = cp.Variable(rows.shape[1], bounds=[0, 1])
+        self._weights = weights = columns[: problem.assets]
+        totals = rows @ columns - self._target * (np.arange(len(rows)) == MEAN)
+        equal = low == high
+        constraints = [totals[equal] == low[equal]]
+        if (floored := np.isfinite(low) & ~equal).any():
+            constraints.append(totals[floored] >= low[floored])
+        if (capped := np.isfinite(high) & ~equal).any():
+            constraints.append(totals[capped] <= high[capped])
+        self._chosen = None
+        if limits.low.any() or len(limits.most) > 1 or limits.most[0] < problem.assets:
+            self._chosen = chosen = cp.Variable(problem.assets, boolean=True)
+            constraints += [
+                weights >= cp.multiply(limits.low, chosen),
+                weights <= cp.multiply(limits.high, chosen),
+                limits.members @ chosen <= limits.most,
+                cp.sum(chosen) >= limits.fewest,
+                limits.required @ chosen >= limits.required.sum(),
+            ]
+        else:
+            constraints.append(weights <= limits.high)
+        risk = self._risk(problem, constraints)
+        self._program = cp.Problem(cp.Minimize(self._scale * risk), constraints)
+
+    def _risk(self, problem: Problem, constraints: list[Any]) -> Any:
+        import cvxpy as cp
+
+        risk, weights = problem.risk, self._weights
+        if isinstance(risk, Variance):
+            payment = risk.reward * problem.limits.rows[MEAN] @ weights
+            return cp.quad_form(weights, cp.psd_wrap(risk.covariance)) - payment
+        threshold = 0.0 if risk.tail is None else cp.Variable()
+        excess = cp.Variable(len(risk.losses), nonneg=True)
+        constraints.append(excess >= risk.losses @ weights - threshold)
+        return threshold + risk.slope * cp.sum(excess)
+
+    def solve(
+        self, target: float, scale: float, solver: str, request: Request
+    ) -> tuple[Any, float]:
+        """Which assets to hold, if it found some, and its bound."""
+        import cvxpy as cp
+
+        dialect, program = DIALECTS.get(solver, _UNKNOWN), self._program
+        self._target.value, self._scale.value = target, 1 / scale
+        options = dialect.options(request)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # "may be inaccurate": the gap says by how much
+            try:
+                data, chain, inverse = program.get_problem_data(
+                    solver.upper(), ignore_dpp=True, solver_opts=options
+                )
+                raw = chain.solve_via_data(program, data, solver_opts=options)
+            except Exception as error:  # each solver has its own, such as for a licence's size
+                raise SolveError(f"{solver} failed: {error} Try solver='auto'.") from error
+            try:
+                program.unpack_results(raw, chain, inverse)
+            except cp.SolverError:  # stopped before its first portfolio
+                return None, -np.inf
+        if program.status in (cp.INFEASIBLE, "infeasible_or_unbounded"):
+            # Some interfaces say so of a run that was cut short, too.
+            return None, np.inf if request.seconds == 1e9 else -np.inf
+        weights = self._weights.value
+        if weights is None or abs(weights.sum() - 1) > 1e-3:
+            return None, -np.inf
+        if self._chosen is None:
+            return weights > 1e-9, -np.inf
+        return self._chosen.value > 0.5, float(dialect.bound(raw)) * scale

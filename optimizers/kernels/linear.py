@@ -1,0 +1,239 @@
+"""The engine of CVaR and MAD: solves a node's linear relaxation, and bounds it.
+
+For any slopes q between each row's two, with g = cost + A'q,
+
+    risk ≥ -q'kinks + Σ over the columns used of min gᵢw over their weights w.
+
+That is worked out from the original data, so rounding in the tableau cannot make it false.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsefolio.optimizers.kernels import simplex as simplexes
+from sparsefolio.optimizers.kernels import tableau as tableaus
+from sparsefolio.optimizers.kernels.compiler import Floats, Ints, inline, routine
+from sparsefolio.optimizers.kernels.limits import (
+    DUST,
+    FEASIBILITY,
+    FREE,
+    INFEASIBLE,
+    OUT,
+    SOLVED,
+    STOPPED,
+    Limits,
+    Node,
+    Outcome,
+    choose,
+    weight_range,
+)
+from sparsefolio.optimizers.kernels.simplex import Simplex, Vertex
+from sparsefolio.optimizers.kernels.tableau import BELOW, Program
+from sparsefolio.optimizers.kernels.vectors import add_multiple, clip, copy, dot, fill
+
+FIRST_PENALTY, PENALTY_GROWTH, LAST_PENALTY = 4.0, 30.0, 1e8
+CANDIDATES = 40  # idle columns admitted to the tableau, beyond one for each column in use
+MOST_ROUNDS = 200
+
+
+class Linear(NamedTuple):
+    simplex: Simplex
+    duals: Floats
+    prices: Floats  # by asset: what holding it adds to the last bound
+    priority: Floats  # by asset: the largest weight times this is branched on
+    cheapest: Floats
+    work: Ints  # [multiplications so far, roughly]
+
+
+def new_linear(program: Program, limits: Limits) -> Linear:
+    assets = len(limits.low)
+    own_bounds = program._replace(low=program.low.copy(), high=program.high.copy())
+    return Linear(
+        simplex=simplexes.new_simplex(own_bounds),
+        duals=np.empty(len(program.kinks)),
+        prices=np.zeros(assets),
+        priority=np.ones(assets),
+        cheapest=np.empty(assets + 2),
+        work=np.zeros(1, np.int64),
+    )
+
+
+@routine
+def risk(engine: Linear, limits: Limits, start: Floats) -> float:
+    program, losses = engine.simplex.program, engine.simplex.speed
+    rows, columns = program.matrix.shape
+    fill(losses, 0.0, rows)
+    for column in range(columns):
+        if start[column] != 0:
+            add_multiple(losses, start[column], program.columns[column], rows)
+    total = dot(program.cost, start, columns)
+    for row in range(program.limit_rows, rows):
+        total += max(program.slope_low[row] * losses[row], program.slope_high[row] * losses[row])
+    return total
+
+
+@inline
+def _is_crowded(node: Node) -> bool:
+    held = 0
+    for asset in range(len(node.state)):
+        held += (node.state[asset] == FREE) & (node.start[asset] > DUST)
+    return held > node.slots
+
+
+@inline
+def _apply_bounds(program: Program, limits: Limits, node: Node, x: Floats) -> int:
+    """Give the assets' columns the node's bounds. Returns how many weights break them."""
+    broken = 0
+    for asset in range(len(node.state)):
+        low, high = weight_range(limits, node.state, asset)
+        program.low[asset], program.high[asset] = low, high
+        broken += (x[asset] < low - FEASIBILITY) | (x[asset] > high + FEASIBILITY)
+    return broken
+
+
+@inline
+def _forget(program: Program, vertex: Vertex) -> None:
+    copy(program.low, vertex.x)
+    fill(vertex.is_basic, False, len(vertex.x))
+    fill(vertex.side, BELOW, len(vertex.side))
+
+
+@routine
+def _admit(simplex: Simplex, vertex: Vertex) -> None:
+    """Choose the tableau's columns: those in use, and the idle ones that looked best last time."""
+    program, tableau, idle = simplex.program, simplex.tableau, simplex.kinks
+    width, waiting = 0, 0
+    for column in range(len(vertex.x)):
+        if not vertex.is_basic[column]:
+            vertex.x[column] = clip(vertex.x[column], program.low[column], program.high[column])
+        if vertex.is_basic[column] or vertex.x[column] != 0:
+            tableau.admitted[width] = column
+            width += 1
+        elif program.high[column] > 0:
+            idle.owner[waiting], idle.rise[waiting] = column, 1.0
+            idle.step[waiting] = vertex.reduced[column] / np.sqrt(program.size[column])
+            waiting += 1
+    if waiting > CANDIDATES + width:
+        waiting = simplexes.select(idle, waiting, float(CANDIDATES + width)) + 1
+    copy(idle.owner[:waiting], tableau.admitted[width:])
+    tableau.width[0] = width + waiting
+
+
+@inline
+def _objective(simplex: Simplex, vertex: Vertex) -> float:
+    cost = dot(simplex.program.cost, vertex.x, len(vertex.x))
+    return cost + dot(simplex.duals, simplex.residual, len(simplex.duals))
+
+
+@routine
+def _descend(engine: Linear, vertex: Vertex, node: Node) -> int:
+    """Pivot to the optimum over the admitted columns, for as long as the tableau can be trusted.
+
+    Fills in `solved_for`, and stops, if it meets weights that show that the node must be split.
+    """
+    simplex, tableau = engine.simplex, engine.simplex.tableau
+    rows, width = len(simplex.residual), tableau.width[0]
+    engine.work[0] += 4000 + width * (rows + 2 * tableau.height[0] ** 2)
+    for _ in range(100 + 4 * width):
+        engine.work[0] += 4000 + (tableau.height[0] + 15) * (rows + 4 * width)
+        edge, direction, descent = simplexes.steepest_edge(simplex, vertex)
+        if edge < 0:
+            return SOLVED
+        if not simplexes.advance(simplex, vertex, edge, direction, descent):
+            break
+        value = _objective(simplex, vertex)
+        if value < node.enough and simplexes.violation(simplex, vertex) <= FEASIBILITY:  # noqa: SIM102
+            if _is_crowded(node):
+                vertex.solved_for[0], vertex.solved_for[1] = node.target, value
+                break
+    return STOPPED
+
+
+@inline
+def _reduced_costs(engine: Linear, vertex: Vertex, node: Node) -> None:
+    program, duals = engine.simplex.program, engine.duals
+    rows, columns = program.matrix.shape
+    if node.slots == 0:
+        for column in range(columns):
+            if column >= len(node.state) or node.state[column] != OUT:
+                slope = dot(program.columns[column], duals, rows)
+                vertex.reduced[column] = program.cost[column] + slope
+        return
+    copy(program.cost, vertex.reduced)
+    for row in range(rows):
+        if duals[row] != 0:
+            add_multiple(vertex.reduced, duals[row], program.matrix[row], columns)
+            engine.work[0] += columns
+
+
+@routine
+def _bound(engine: Linear, limits: Limits, vertex: Vertex, node: Node) -> Outcome:
+    """Price every column at the tableau's duals."""
+    simplex, duals, reduced = engine.simplex, engine.duals, vertex.reduced
+    program, tableau = simplex.program, simplex.tableau
+    copy(simplex.duals, duals)
+    for edge in range(tableau.width[0]):
+        row = ~tableau.edges[edge]
+        if row >= 0:
+            duals[row] = clip(
+                -simplex.slopes[edge], program.slope_low[row], program.slope_high[row]
+            )
+    _reduced_costs(engine, vertex, node)
+    bound = 0.0
+    for row in range(program.limit_rows):
+        kink = simplexes.kink_of(program, row, node.target)
+        bound -= duals[row] * kink + 1e-14 * abs(duals[row]) * (1 + abs(kink))  # less rounding
+    for column in range(len(node.state), len(reduced)):
+        bound += min(reduced[column] * program.low[column], reduced[column] * program.high[column])
+    for asset in range(len(node.state)):
+        slope = reduced[asset]
+        engine.prices[asset] = min(slope * limits.low[asset], slope * limits.high[asset])
+    bound += choose(engine.prices, node, engine.cheapest).total
+    return Outcome(bound, -duals[program.target_row] if program.target_row >= 0 else 0.0, STOPPED)
+
+
+@inline
+def _is_optimal(simplex: Simplex, vertex: Vertex) -> bool:
+    """Whether no column, admitted or not, gains by moving at the fresh reduced costs."""
+    program, worst = simplex.program, 0.0
+    for column in range(len(vertex.x)):
+        slope, x = vertex.reduced[column] + simplex.push[column], vertex.x[column]
+        movable = x < program.high[column] if slope < 0 else x > program.low[column]
+        worst = max(worst, abs(slope) if movable and program.high[column] > 0 else 0.0)
+    return worst <= 1e-10 + 1e-13 * simplex.penalty[0]
+
+
+@routine
+def relax(engine: Linear, limits: Limits, node: Node) -> Outcome:
+    """Solve from the node's start, until the optimum or until the node's fate is known."""
+    simplex, program = engine.simplex, engine.simplex.program
+    vertex = simplexes.vertex_of(program, node.start)
+    outcome = must_split = Outcome(-np.inf, 0.0, STOPPED)
+    broken = _apply_bounds(program, limits, node, vertex.x)
+    still_valid = broken == 0 and vertex.solved_for[0] == node.target
+    if still_valid and vertex.solved_for[1] < node.enough and _is_crowded(node):
+        return must_split
+    if broken > 2 and node.slots == 0:  # too little of the basis is left to be worth repairing
+        _forget(program, vertex)
+    vertex.solved_for[0], simplex.penalty[0] = np.nan, FIRST_PENALTY
+    fill(simplex.push, 0.0, len(simplex.push))
+    for _ in range(MOST_ROUNDS):
+        _admit(simplex, vertex)
+        tableaus.rebuild(simplex.tableau, program, vertex.is_basic, vertex.side)
+        simplexes.place(simplex, vertex, node.target)
+        status = _descend(engine, vertex, node)
+        if vertex.solved_for[0] == node.target:
+            return must_split
+        outcome = _bound(engine, limits, vertex, node)
+        if outcome.bound >= node.cutoff:
+            break
+        if status != SOLVED or not _is_optimal(simplex, vertex):
+            continue
+        if simplexes.violation(simplex, vertex) <= FEASIBILITY:
+            vertex.solved_for[0], vertex.solved_for[1] = node.target, _objective(simplex, vertex)
+            return Outcome(outcome.bound, outcome.slope, SOLVED)
+        if simplex.penalty[0] >= LAST_PENALTY:
+            return Outcome(outcome.bound, outcome.slope, INFEASIBLE)
+        simplex.penalty[0] *= PENALTY_GROWTH
+    return outcome
