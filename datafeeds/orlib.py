@@ -12,7 +12,7 @@ from sparsefolio.datafeeds.errors import DataError, naming
 from sparsefolio.datafeeds.files import StrPath
 from sparsefolio.datafeeds.reader.options import Log
 from sparsefolio.datafeeds.reader.sources import sources
-from sparsefolio.datafeeds.reader.text import decode
+from sparsefolio.datafeeds.reader.text import to_utf8
 
 # The files hold weekly prices but no dates, and a backtest needs a calendar.
 NOMINAL_START = "2000-01-07"
@@ -42,7 +42,7 @@ def load_orlib(path: StrPath) -> OrlibMoments | OrlibPrices:
     """Read a `port` or an `indtrack` file, whichever it is."""
     with naming(path):
         source = next(sources(Path(path), Log()))
-        return parse_orlib(decode(source.data, None, Log()))
+        return parse_orlib(to_utf8(source.data, None, Log()).decode())
 
 
 def is_orlib(text: str) -> bool:

@@ -18,7 +18,7 @@ from sparsefolio.datafeeds.files import StrPath
 from sparsefolio.datafeeds.reader.cells import Grid
 from sparsefolio.datafeeds.reader.dates import parse_dates
 from sparsefolio.datafeeds.reader.grids import grids
-from sparsefolio.datafeeds.reader.numbers import classify, find_decimal_mark, parse_numbers
+from sparsefolio.datafeeds.reader.numbers import classify, decimal_mark, parse_numbers
 from sparsefolio.datafeeds.reader.options import DateOrder, DecimalMark, Log, ReadOptions
 from sparsefolio.datafeeds.reader.sources import sources
 from sparsefolio.datafeeds.reader.spellings import is_date
@@ -57,8 +57,10 @@ def load_holdings(path: StrPath, *, decimal: DecimalMark | None = None) -> pd.Se
     with _reading(path) as log:
         table = _read(path, [Role.SHARES], log)
         cells = _cells(table.columns[0])
-        mark = ReadOptions(decimal=decimal).decimal or find_decimal_mark(cells, table.grid.cells)
-        shares = parse_numbers(cells, mark, log).values
+        mark = decimal_mark(
+            cells, table.grid.everything(), ReadOptions(decimal=decimal).decimal, log
+        )
+        shares = parse_numbers(cells, mark).values
         if len(bad := np.flatnonzero(~(shares >= 0))):
             raise DataError(
                 f"{table.tickers[bad[0]]} has {table.columns[0][bad[0]]!r} shares in line "
@@ -144,21 +146,27 @@ def _find_header(rows: list[list[str]], roles: Sequence[Role]) -> tuple[int, lis
         found = [role_of(cell) for cell in row]
         assets = [found.index(role) for role in ASSET_ROLES if role in found]
         if assets and all(role in found for role in roles):
-            return number, [assets[0], *map(found.index, roles)]
+            # Of the columns sector and group, "group" is the one asked for.
+            names = [fold(cell) for cell in row]
+            own = (names.index(role) if role in names else found.index(role) for role in roles)
+            return number, [assets[0], *own]
     return None
 
 
 def _assume_header(rows: list[list[str]], roles: Sequence[Role]) -> tuple[int, list[int]]:
     """Without known names, a table of just the wanted columns is read in their order."""
     filled = [column for column, cells in enumerate(zip(*rows, strict=True)) if any(cells)]
+    unclear = DataError(f"it needs a header row with the columns {listing(['ticker', *roles])}.")
     if len(filled) != len(roles) + 1:
-        raise DataError(f"it needs a header row with the columns {listing(['ticker', *roles])}.")
+        raise unclear
     first = next(n for n, row in enumerate(rows) if sum(map(bool, row)) > 1 or n == len(rows) - 1)
     found = [role_of(rows[first][column]) for column in filled]
-    if found[-1] in ASSET_ROLES and len(roles) == 1:
-        return first, filled[::-1]
-    is_header = found[0] in ASSET_ROLES or any(role in found for role in roles)
-    return first if is_header else first - 1, filled
+    if found[0] not in ASSET_ROLES and not any(role in found for role in roles):
+        return first - 1, filled
+    # Any name will do for a group, but a column called "weight" must not pass for shares.
+    if list(roles) != [Role.GROUP] or found[0] == Role.GROUP:
+        raise unclear
+    return first, filled
 
 
 def _cells(texts: list[str]) -> pa.Array:

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sparsefolio.datafeeds.errors import DataError
+from sparsefolio.datafeeds.errors import DataError, listing
 from sparsefolio.datafeeds.periods import row_label
 from sparsefolio.datafeeds.reader.cells import Positions
+from sparsefolio.datafeeds.reader.options import Log
 from sparsefolio.datafeeds.reader.sources import check_cells
+from sparsefolio.datafeeds.reader.vocabulary import fold
 
 
 def pivoted(
@@ -35,6 +37,20 @@ def pivoted(
     return pd.DataFrame(table, index.rename("Date"), names, copy=False).drop(
         columns="", errors="ignore"
     )
+
+
+def respelled(table: pd.DataFrame, log: Log) -> pd.DataFrame:
+    """Join tickers such as msft and MSFT, unless sharing a date shows that they are two assets."""
+    spellings: dict[str, list[str]] = {}
+    for ticker in table.columns:
+        spellings.setdefault(fold(ticker).rstrip("."), []).append(ticker)
+    renames = {}
+    for alike in spellings.values():
+        if len(alike) > 1 and table[alike].count(axis="columns").max() == 1:
+            usual = str(table[alike].count().idxmax())
+            renames |= dict.fromkeys(alike, usual)
+            log.warn(f"{listing(alike)} were read as one asset, {usual}.")
+    return table.rename(columns=renames)
 
 
 def merged(tables: list[pd.DataFrame]) -> pd.DataFrame:

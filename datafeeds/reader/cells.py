@@ -23,19 +23,17 @@ _GUARDED = re.compile(r'="(.*)"')
 class Grid:
     """Rows of any length, held in one Arrow array so that millions of cells stay cheap."""
 
-    cells: pa.Array  # row after row
+    cells: pa.Array  # row after row; of a text file, each still ends in its separator
     offsets: Positions  # where each row starts in `cells`, then where the last one ends
     separator: str | None = None  # None for a spreadsheet or Parquet
 
-    @classmethod
-    def of_rows(cls, rows: Sequence[Sequence[str]]) -> Self:
-        return cls.of_lists(pa.array(rows, pa.large_list(pa.large_string())))
+    def __post_init__(self) -> None:
+        check_cells(self.height * self.width)
 
     @classmethod
-    def of_lists(cls, rows: pa.Array, separator: str | None = None) -> Self:
-        grid = cls(rows.values, rows.offsets.to_numpy().astype(np.intp), separator)
-        check_cells(grid.height * grid.width)
-        return grid
+    def of_rows(cls, rows: Sequence[Sequence[str]]) -> Self:
+        lists = pa.array(rows, pa.large_list(pa.large_string()))
+        return cls(lists.values, lists.offsets.to_numpy().astype(np.intp))
 
     @property
     def height(self) -> int:
@@ -51,15 +49,19 @@ class Grid:
 
     def row(self, row: int) -> list[str]:
         """One row's cells, tidied, and padded to the grid's width."""
-        cells = self.cells[self.offsets[row] : self.offsets[row + 1]].to_pylist()
+        cells = self._texts(self.cells[self.offsets[row] : self.offsets[row + 1]]).to_pylist()
         return [tidy(cell) for cell in cells] + [""] * (self.width - len(cells))
 
     def block(self, rows: Positions, columns: Sequence[int] | Positions) -> pa.Array:
         """The cells where rows and columns cross, row after row. Null past a row's end."""
         wanted = np.asarray(columns, dtype=np.intp)
-        positions = self.offsets[rows, None] + wanted
-        absent = wanted >= self.lengths[rows, None]
-        return self.cells.take(pa.array(positions.ravel(), mask=absent.ravel()))
+        positions = (self.offsets[rows, None] + wanted).ravel()
+        if positions.size and wanted.max() >= self.lengths[rows].min():
+            positions = pa.array(positions, mask=(wanted >= self.lengths[rows, None]).ravel())
+        return self._texts(self.cells.take(positions))
+
+    def everything(self) -> pa.Array:
+        return self._texts(self.cells)
 
     def distinct(self, rows: Positions, column: int) -> tuple[list[str], Positions]:
         """A column's distinct texts in order of appearance, and which of them each row has."""
@@ -70,8 +72,11 @@ class Grid:
     def transposed(self) -> Self:
         absent = np.arange(self.width)[:, None] >= self.lengths
         positions = self.offsets[:-1] + np.arange(self.width)[:, None]
-        cells = self.cells.take(pa.array(positions.ravel(), mask=absent.ravel()))
+        cells = self.everything().take(pa.array(positions.ravel(), mask=absent.ravel()))
         return type(self)(pc.fill_null(cells, ""), np.arange(self.width + 1) * self.height)
+
+    def _texts(self, cells: pa.Array) -> pa.Array:
+        return pc.binary_slice(cells, 0, -1).view(pa.string()) if self.separator else cells
 
 
 def tidy(cell: str) -> str:

@@ -14,7 +14,7 @@ from sparsefolio.datafeeds.errors import DataError, listing
 from sparsefolio.datafeeds.reader.cells import Grid
 from sparsefolio.datafeeds.reader.options import Log, ReadOptions
 from sparsefolio.datafeeds.reader.sources import check_cells
-from sparsefolio.datafeeds.reader.text import decode, split
+from sparsefolio.datafeeds.reader.text import split, to_utf8
 
 _OTHER_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook",
@@ -39,7 +39,7 @@ def grids(data: bytes, options: ReadOptions, log: Log) -> dict[str, Grid]:
         if re.match(opening, data[:200]):
             raise DataError(f"it is {name}, which cannot be read. Save the table as CSV or xlsx.")
     log.note("format", "text")
-    text = decode(data, options.encoding, log)
+    text = to_utf8(data, options.encoding, log)
     if not text or text.isspace():
         raise DataError("the file is empty. Export or download it again.")
     return {"": _unfolded(split(text, log), log)}
@@ -47,7 +47,9 @@ def grids(data: bytes, options: ReadOptions, log: Log) -> dict[str, Grid]:
 
 def _unfolded(grid: Grid, log: Log) -> Grid:
     """Split again a file that a spreadsheet opened into one column and saved so."""
-    return split("\n".join(grid.cells.to_pylist()), log) if grid.width == 1 else grid
+    return (
+        split("\n".join(grid.everything().to_pylist()).encode(), log) if grid.width == 1 else grid
+    )
 
 
 def _sheets(data: bytes, wanted: str | None) -> dict[str, Grid]:

@@ -22,6 +22,7 @@ from sparsefolio.datafeeds.reader.vocabulary import (
 Content = Literal["numbers", "text", "empty"]
 
 _HEADER_ROWS = 12  # nearest the data; any above them are titles
+_FEW_UNKNOWN = 8
 _VALUE_ROLES = (*PRICE_ROLES, Role.RETURN)
 
 
@@ -77,21 +78,32 @@ def _asset_role(label: str) -> Role | None:
 
 
 def _is_field_row(row: Row, columns: list[Column], date_column: int) -> bool:
-    """Whether the row names fields, and not assets some of which are called LOW or NAV."""
+    """Whether the row names fields, and not assets, some of which are called LOW or Value."""
     labels = [row[c.position] for c in columns if c.content != "text" and row[c.position]]
     fields = {label: role for label in labels if (role := role_of(label)) in FIELD_ROLES}
-    if set(BAR_ROLES) <= set(fields.values()) and len(labels) < 100:
-        return True
+    unknown = [label for label in labels if label not in fields]
     values = [label for label, role in fields.items() if role in _VALUE_ROLES]
-    if not values:
-        return (
-            bool(labels)
-            and all(label in fields for label in labels)
-            and (not all(map(could_be_ticker, labels)))
-        )
-    beside_tickers = any(c.content == "text" and _asset_role(row[c.position]) for c in columns)
-    mostly = sum(label in fields for label in labels) > len(labels) / 2
-    return mostly or beside_tickers or not all(map(could_be_ticker, values))
+    beside_tickers = any(
+        _asset_role(row[c.position]) and (c.content == "text" or len(row[c.position]) > 4)
+        for c in columns
+    )
+    if set(BAR_ROLES) <= set(fields.values()) and len(unknown) < 100:
+        return True
+    if values and beside_tickers:
+        return True
+    if not unknown:  # "Date,LOW,NAV" has tickers, but "DATE,LAST,VOL" has fields
+        tickers = all(label.isupper() and len(label) <= 4 for label in labels)
+        return bool(labels) and (not tickers or row[date_column].isupper())
+    return any(_is_surely_a_field(label, fields[label], unknown) for label in values)
+
+
+def _is_surely_a_field(label: str, role: Role, unknown: list[str]) -> bool:
+    """Whether a word for a price means just that, among names that are not known."""
+    if len(label) <= 4 and any(could_be_ticker(other) for other in unknown):
+        return False
+    if role in (Role.ADJUSTED, Role.CLOSE):
+        return True
+    return role != Role.VALUE and len(unknown) <= _FEW_UNKNOWN
 
 
 def _under_fields(

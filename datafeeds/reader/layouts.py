@@ -14,7 +14,7 @@ import numpy as np
 from sparsefolio.datafeeds.errors import DataError, listing
 from sparsefolio.datafeeds.reader.cells import spread
 from sparsefolio.datafeeds.reader.headers import Column, describe_columns
-from sparsefolio.datafeeds.reader.numbers import classify, find_decimal_mark, parse_numbers
+from sparsefolio.datafeeds.reader.numbers import classify, parse_numbers, proved_mark
 from sparsefolio.datafeeds.reader.options import Log, ReadOptions, option
 from sparsefolio.datafeeds.reader.regions import Region
 from sparsefolio.datafeeds.reader.vocabulary import (
@@ -189,8 +189,8 @@ def _are_bars(region: Region, columns: list[Column], orders: list[tuple[int, int
     if len(columns) < 4:
         return False
     cells = region.grid.block(spread(region.rows, 200), [column.position for column in columns])
-    mark = find_decimal_mark(cells, cells[:0]) or "point"
-    bars = parse_numbers(cells, mark, Log()).values.reshape(-1, 4)
+    mark = proved_mark(cells, cells[:0]) or "point"
+    bars = parse_numbers(cells, mark).values.reshape(-1, 4)
     bars = bars[(bars > 0).all(axis=1)]
     if len(bars) < 8 or np.median(bars.max(axis=1) / bars.min(axis=1)) > 1.3:
         return False

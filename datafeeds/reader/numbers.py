@@ -15,7 +15,7 @@ from sparsefolio.datafeeds.reader.vocabulary import units
 
 SPREADSHEET_ERROR = re.compile(r"#(N/[AVDB]|[^\s!?]+[!?])")
 
-_COMMON_BLANKS = pa.array(["", "NA", "N/A", "#N/A", "null", "NULL", "-"], pa.large_string())
+_COMMON_BLANKS = pa.array(["", "NA", "N/A", "#N/A", "null", "NULL", "-"])
 _MISSING = (
     r"^([-–—.?*/]*|#.*|\$\$er.*|<na>|nan|nat|null|none|nil|missing|n[./]?[acdv]\.?|k\.?a\.?|"  # noqa: RUF001
     r"s/d|n/a n/a|\\n|err:\d+)$"
@@ -30,7 +30,6 @@ def _number_pattern(decimal: str, thousands: str) -> str:
 
 _WITH_POINT = _number_pattern(".", ",")
 _WITH_COMMA = _number_pattern(",", ".")
-_SAMPLE = 20_000
 
 
 class Numbers(NamedTuple):
@@ -50,10 +49,18 @@ def numeric_texts(texts: list[str]) -> NDArray[np.bool_]:
     return classify(pa.array(texts, pa.large_string()))[0]
 
 
-def find_decimal_mark(cells: pa.Array, others: pa.Array) -> DecimalMark | None:
+def decimal_mark(
+    cells: pa.Array, others: pa.Array, given: DecimalMark | None, log: Log
+) -> DecimalMark:
+    """The decimal mark: as given, or as proved, or the point if that is safe to assume."""
+    mark = given or proved_mark(cells, others) or _assumed_mark(_bare(cells), log)
+    log.note("decimal mark", mark)
+    return mark
+
+
+def proved_mark(cells: pa.Array, others: pa.Array) -> DecimalMark | None:
     """The decimal mark that the cells prove, or else that the table's other cells do."""
-    step = (len(cells) // _SAMPLE + 1) | 1
-    sample = _bare(cells.take(np.arange(0, len(cells), step)))
+    sample = _bare(cells)
     # A volume such as 12,5M or a change such as +0,4% shows the mark too.
     for witnesses in (sample, pc.utf8_rtrim(_bare(others), "kmb")):
         point, comma = _matches(witnesses, _WITH_POINT), _matches(witnesses, _WITH_COMMA)
@@ -67,16 +74,13 @@ def find_decimal_mark(cells: pa.Array, others: pa.Array) -> DecimalMark | None:
     return None
 
 
-def parse_numbers(cells: pa.Array, mark: DecimalMark | None, log: Log) -> Numbers:
+def parse_numbers(cells: pa.Array, mark: DecimalMark) -> Numbers:
     """Read each cell. `mark` settles those, like 1.234, that can be read both ways."""
-    if mark:
-        log.note("decimal mark", mark)
     if mark == "point" and (values := _plain_numbers(cells)) is not None:
         infinite = np.isinf(values)
         return Numbers(np.where(infinite, np.nan, values), infinite, False)
     bare = _bare(cells)
     point, comma = _matches(bare, _WITH_POINT), _matches(bare, _WITH_COMMA)
-    mark = mark or _assume_mark(bare, point, comma, log)
     as_comma = comma & (~point if mark == "point" else True)
     values = np.full(len(cells), np.nan)
     values[point & ~as_comma] = _convert(bare.filter(point & ~as_comma), ".", ",")
@@ -89,20 +93,18 @@ def parse_numbers(cells: pa.Array, mark: DecimalMark | None, log: Log) -> Number
 
 def _plain_numbers(cells: pa.Array) -> NDArray[np.float64] | None:
     """The fast way, for cells that a program wrote. None if any needs more care."""
-    filled = pc.not_equal(pc.binary_length(cells), 0)
-    for keep in (lambda: filled, lambda: pc.invert(pc.is_in(cells, _COMMON_BLANKS))):
-        try:
-            kept = cells if pc.all(mask := keep()).as_py() else pc.if_else(mask, cells, None)
-            return np.asarray(kept.cast(pa.float64()).to_numpy(zero_copy_only=False))
-        except pa.ArrowInvalid:
-            continue
-    return None
+    short = cells.filter(pc.less_equal(pc.binary_length(cells), len("null")))
+    if pc.any(pc.is_in(short, _COMMON_BLANKS)).as_py():
+        cells = pc.if_else(pc.is_in(cells, _COMMON_BLANKS), None, cells)
+    try:
+        return np.asarray(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
+    except pa.ArrowInvalid:
+        return None
 
 
-def _assume_mark(
-    bare: pa.Array, point: NDArray[np.bool_], comma: NDArray[np.bool_], log: Log
-) -> DecimalMark:
+def _assumed_mark(bare: pa.Array, log: Log) -> DecimalMark:
     """With no proof, 1.234 has a decimal point, as every program writes it. 1,234 is left open."""
+    point, comma = _matches(bare, _WITH_POINT), _matches(bare, _WITH_COMMA)
     doubtful = point & comma & _matches(bare, "[.,]")
     if not doubtful.any():
         return "point"
@@ -115,7 +117,6 @@ def _assume_mark(
         )
     if log.facts.get("separator") == "semicolon" and not (point & ~comma).any():
         log.warn(f"{example!r} was read with a decimal point. If it is not one, give {settle}.")
-    log.note("decimal mark", "point")
     return "point"
 
 

@@ -16,19 +16,22 @@ from sparsefolio.datafeeds.orlib import (
     parse_orlib,
 )
 from sparsefolio.datafeeds.periods import DateLike, between
-from sparsefolio.datafeeds.reader.assembly import merged, pivoted
+from sparsefolio.datafeeds.reader.assembly import merged, pivoted, respelled
 from sparsefolio.datafeeds.reader.cells import Grid, spread
 from sparsefolio.datafeeds.reader.date_columns import find_date_columns
 from sparsefolio.datafeeds.reader.dates import parse_dates
 from sparsefolio.datafeeds.reader.grids import grids
 from sparsefolio.datafeeds.reader.kinds import checked_prices, checked_returns
 from sparsefolio.datafeeds.reader.layouts import find_layout
-from sparsefolio.datafeeds.reader.numbers import Numbers, find_decimal_mark, parse_numbers
+from sparsefolio.datafeeds.reader.numbers import Numbers, decimal_mark, parse_numbers
 from sparsefolio.datafeeds.reader.options import Kind, Log, ReadOptions, option
 from sparsefolio.datafeeds.reader.regions import Region, find_regions
 from sparsefolio.datafeeds.reader.sources import Source, sources
-from sparsefolio.datafeeds.reader.text import GUESSED, decode
+from sparsefolio.datafeeds.reader.text import GUESSED, to_utf8
 from sparsefolio.datafeeds.returns import compound
+
+_SAMPLE_CELLS = 20_000
+_BATCH_CELLS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +85,7 @@ def _orlib(source: Source, options: ReadOptions, log: Log) -> OrlibMoments | Orl
         return None
     if options.kind == "returns":
         raise DataError("it is an OR-Library file, not one of returns. Leave out --kind.")
-    content = parse_orlib(decode(source.data, options.encoding, Log()))
+    content = parse_orlib(to_utf8(source.data, options.encoding, Log()).decode())
     log.note("format", "OR-Library")
     if isinstance(content, OrlibPrices):
         log.note("dates", NOMINAL_DATES)
@@ -132,27 +135,46 @@ def _read_region(region: Region, options: ReadOptions, log: Log) -> tuple[pd.Dat
         table = pd.DataFrame(values, dates, list(layout.assets.values()), copy=False)
     else:
         tickers, owners = region.grid.distinct(region.rows, layout.ticker_column)
-        table = pivoted(values[:, 0], days, codes, tickers, owners)
+        table = respelled(pivoted(values[:, 0], days, codes, tickers, owners), log)
     return table, numbers.percent_signs
 
 
 def _read_numbers(region: Region, columns: list[int], options: ReadOptions, log: Log) -> Numbers:
-    cells = region.grid.block(region.rows, columns)
+    grid, rows = region.grid, region.rows
     others = sorted(set(region.columns) - set(columns))[:50]
-    mark = options.decimal or find_decimal_mark(
-        cells, region.grid.block(spread(region.rows, 200), others)
+    mark = decimal_mark(
+        grid.block(spread(rows, max(10, _SAMPLE_CELLS // len(columns))), columns),
+        grid.block(spread(rows, 200), others),
+        options.decimal,
+        log,
     )
-    numbers = parse_numbers(cells, mark, log)
+    values = np.empty(len(rows) * len(columns))
+    unread = np.empty(len(values), dtype=bool)
+    percent_signs = False
+    # In batches, so that one odd cell slows only its own.
+    batch = max(1, _BATCH_CELLS // len(columns))
+    for start in range(0, len(rows), batch):
+        part = parse_numbers(grid.block(rows[start : start + batch], columns), mark)
+        place = slice(start * len(columns), (start + batch) * len(columns))
+        values[place], unread[place] = part.values, part.unreadable
+        percent_signs |= part.percent_signs
+    numbers = Numbers(values, unread, percent_signs)
+    _report_unreadable(numbers, region, columns, log)
+    return numbers
+
+
+def _report_unreadable(numbers: Numbers, region: Region, columns: list[int], log: Log) -> None:
     if len(unreadable := np.flatnonzero(numbers.unreadable)):
-        examples = ", ".join(
-            f"{cells[int(cell)].as_py()[:40]!r} in line {region.rows[cell // len(columns)] + 1}"
-            for cell in unreadable[:3]
+        places = [
+            (region.rows[n // len(columns)], columns[n % len(columns)]) for n in unreadable[:3]
+        ]
+        examples = listing(
+            f"{region.grid.row(row)[column][:40]!r} in line {row + 1}" for row, column in places
         )
         count = counted(len(unreadable), "cell")
         if len(unreadable) > max(3, 0.2 * np.isfinite(numbers.values).sum()):
             raise DataError(f"{count} cannot be read as numbers, such as {examples}. Correct them.")
         log.warn(f"{count} counted as missing, being no number: {examples}.")
-    return numbers
 
 
 def _check_names(names: pd.Index, log: Log) -> None:
@@ -162,8 +184,6 @@ def _check_names(names: pd.Index, log: Log) -> None:
             f"it is not UTF-8, and was read as {encoding}. If {foreign[0]!r} is misspelled, give "
             f"{option('encoding', 'NAME')}."
         )
-    if (alike := names.str.casefold().duplicated(keep=False)).any():
-        log.warn(f"{listing(names[alike])} differ only in case, and were kept as separate assets.")
 
 
 def _joined(tables: list[tuple[str, pd.DataFrame]], log: Log) -> pd.DataFrame:

@@ -65,18 +65,19 @@ def _upright(grid: Grid, log: Log) -> tuple[Grid, list[DateColumn]]:
 
 def _first_data_row(grid: Grid, dates: DateColumn) -> int:
     """Where the run of dates starts, or above that if a broken date cut the first rows off."""
-    start = dates.start
+    start, adjoining = dates.start, True
     for row in reversed(range(dates.start)):
         cells = grid.row(row)
         stamp = cells.pop(dates.position)
         numbers = [cell for cell, ok in zip(cells, numeric_texts(cells), strict=True) if ok]
-        damaged_date = SPREADSHEET_ERROR.match(stamp) or stamp[:1].isdigit() or is_date(stamp)
+        dated = is_date(stamp) and is_bare_number(stamp) == dates.bare
+        damaged = SPREADSHEET_ERROR.match(stamp) or stamp[:1].isdigit()
         # Whole numbers may be tickers, as in Tokyo and Hong Kong.
         priced = not all(number.isdigit() for number in numbers) and not role_of(stamp)
-        if numbers and (damaged_date or priced):
-            start = row
+        if numbers and (dated or (adjoining and (damaged or priced))):
+            start, adjoining = row, True
         elif stamp or any(cells):
-            break
+            adjoining = False
     return start
 
 

@@ -52,12 +52,12 @@ def sources(path: Path, log: Log) -> Iterator[Source]:
         if path.is_dir():
             names = _tables((file.name for file in path.iterdir() if file.is_file()), log)
             files = [path / name for name in names]
-        _check_bytes(sum(file.stat().st_size for file in files), MAX_BYTES)
+        check_bytes(sum(file.stat().st_size for file in files))
         total = 0
         for file in files:
             for source in _unpack(Source(file.name, file.read_bytes()), log):
                 total += len(source.data)
-                _check_bytes(total, MAX_BYTES)
+                check_bytes(total)
                 yield source
     except FileNotFoundError:
         raise DataError("there is no such file or folder. Check the path.") from None
@@ -72,8 +72,8 @@ def check_cells(cells: int) -> None:
         )
 
 
-def _check_bytes(size: int, limit: int) -> None:
-    if size > limit:
+def check_bytes(size: int, limit: int | None = None) -> None:
+    if size > (limit or MAX_BYTES):
         raise DataError(
             f"it is too large. The limit is {MAX_BYTES / 1e9:g} GB unpacked, and for a compressed "
             f"file {MAX_SWELLING} times its size. Keep fewer dates or columns."
@@ -115,28 +115,28 @@ def _decompress(data: bytes, limit: int) -> bytes:
     with opener(io.BytesIO(data)) as stream:
         while chunk := stream.read(2**22):
             size += len(chunk)
-            _check_bytes(size, limit)
+            check_bytes(size, limit)
             if size > HARMLESS_BYTES and data.startswith(_GZIP):
-                _check_bytes(int.from_bytes(data[-4:], "little"), limit)  # its declared size
+                check_bytes(int.from_bytes(data[-4:], "little"), limit)  # its declared size
     with opener(io.BytesIO(data)) as stream:
         return bytes(stream.read())
 
 
 def _zip_members(source: Source, limit: int, log: Log) -> Iterator[Source]:
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
-        _check_bytes(sum(member.file_size for member in archive.infolist()), limit)
+        check_bytes(sum(member.file_size for member in archive.infolist()), limit)
         names = [member.filename for member in archive.infolist() if not member.is_dir()]
         if "[Content_Types].xml" in names or "mimetype" in names:  # a workbook
             yield source
             return
         for name in names if len(names) == 1 else _tables(names, log):
-            yield Source(PurePosixPath(name).name, archive.read(name))
+            yield Source(PurePosixPath(name).name, _decompress(archive.read(name), limit))
 
 
 def _tar_members(data: bytes, limit: int, log: Log) -> Iterator[Source]:
     with tarfile.open(fileobj=io.BytesIO(data)) as archive:
         files = {member.name: member for member in archive if member.isfile()}
-        _check_bytes(sum(member.size for member in files.values()), limit)
+        check_bytes(sum(member.size for member in files.values()), limit)
         for name in _tables(files, log):
             if stream := archive.extractfile(files[name]):
-                yield Source(PurePosixPath(name).name, stream.read())
+                yield Source(PurePosixPath(name).name, _decompress(stream.read(), limit))

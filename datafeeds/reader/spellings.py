@@ -53,6 +53,8 @@ def readings(text: str) -> Readings:
     words = [word for word in re.findall(r"[^\W\d_]+", plain) if word not in _FILLERS]
     if not 1 <= len(numbers) <= 3 or len(words) > 3 or re.search(r"^[-+]|[$%€£]", plain):
         return NO_DATE
+    if not any(_of_named_month(1, numbers) + _of_numbers(numbers)):
+        return NO_DATE  # whatever the words are, so the languages need not be loaded
     months = [_month(word) for word in words]
     if None in months:
         return NO_DATE

@@ -6,13 +6,13 @@ import io
 import re
 from collections.abc import Iterator
 
+import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from sparsefolio.datafeeds.errors import DataError
-from sparsefolio.datafeeds.reader.cells import Grid
+from sparsefolio.datafeeds.reader.cells import Grid, Positions
 from sparsefolio.datafeeds.reader.options import Log, option
-from sparsefolio.datafeeds.reader.sources import check_cells
+from sparsefolio.datafeeds.reader.sources import check_bytes, check_cells
 from sparsefolio.datafeeds.reader.vocabulary import role_of
 
 GUESSED = " (guessed)"
@@ -30,23 +30,26 @@ _CODE_PAGES = (
 )
 # The comma comes late, because it is also a decimal mark in files separated by the others.
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spaces"}
-_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
+_DECLARED = re.compile(rb'"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
 _UNIT_SEPARATOR = "\x1f"
+_NEWLINE = ord("\n")
+_CHUNK = 2**18  # bytes; small enough to stay in the processor's cache
 
 
-def decode(data: bytes, encoding: str | None, log: Log) -> str:
-    """The text, with plain line ends."""
+def to_utf8(data: bytes, encoding: str | None, log: Log) -> bytes:
+    """The text in UTF-8, with plain line ends. Plain files pass without being copied."""
     for candidate, remark in _encodings(data, encoding):
         try:
-            text = data.decode(candidate)
+            plain = candidate == "utf-8" and data.isascii()
+            text = data if plain else data.decode(candidate).encode()
         except (UnicodeError, LookupError):
             continue
-        if "\0" in text[:10_000]:
+        if b"\0" in text[:10_000]:
             break
         log.note("encoding", candidate + remark)
-        if "\r" in text:
-            text = text.replace("\r\n", "\n").replace("\r", "\n")
-        return text.removeprefix("\ufeff").rstrip("\x1a")
+        if b"\r" in text:
+            text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        return text.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
     raise DataError(
         f"it is not text in {encoding or 'a known encoding'}. Save it as CSV in UTF-8, or give "
         f"{option('encoding', 'NAME')}."
@@ -74,29 +77,41 @@ def _known_words(head: bytes, encoding: str) -> int:
     return sum(1 for cell in cells if not cell.isascii() and role_of(cell, exact=True))
 
 
-def split(text: str, log: Log) -> Grid:
-    """The cells of a text. Row n of the grid is line n + 1 of the file."""
+def split(text: bytes, log: Log) -> Grid:
+    """The cells of a UTF-8 text. Row n of the grid is line n + 1 of the file."""
     if declared := _DECLARED.match(text):
-        separator, text = declared[1], text[declared.end() :]
+        separator, text = declared[1].decode(), text[declared.end() :]
     else:
-        separator = _find_separator(text)
+        separator = _find_separator(text[:2_000_000].decode(errors="ignore"))
     log.note("separator", _SEPARATORS.get(separator, separator))
     if separator == " ":
-        text = re.sub(r"(?m)^ +| +$| +(?= )", "", text)
-    check_cells(text.count(separator) + text.count("\n"))
-    # Arrow splits fast but knows no quotes, so only the lines up to the last quote go through csv.
-    cut = (text.find("\n", text.rfind('"')) + 1 or len(text)) if '"' in text else 0
-    quoted = pa.array(_unquote(text[:cut], separator), pa.large_string())
-    plain = pc.split_pattern(pa.array([text[cut:]], pa.large_string()), "\n").values
-    rows = pc.split_pattern(plain, separator)
-    if cut:
-        rows = pa.concat_arrays([pc.split_pattern(quoted, _UNIT_SEPARATOR), rows])
-    return Grid.of_lists(rows, separator)
+        text = re.sub(rb"(?m)^ +| +$| +(?= )", b"", text)
+    text, delimiter = _unquoted(text, separator)
+    return Grid(*_cut(text if text.endswith(b"\n") else text + b"\n", ord(delimiter)), separator)
+
+
+def _cut(text: bytes, delimiter: int) -> tuple[pa.Array, Positions]:
+    """The cells, each with its delimiter and so without a copy, and where each line's start."""
+    check_bytes(len(text))  # again, as UTF-8 may be longer; this keeps the offsets within 32 bits
+    everything = np.frombuffer(text, np.uint8)
+    chunks = {start: everything[start : start + _CHUNK] for start in range(0, len(text), _CHUNK)}
+    count = sum(int(np.count_nonzero((c == delimiter) | (c == _NEWLINE))) for c in chunks.values())
+    check_cells(count)
+    offsets = np.zeros(count + 1, np.int32)
+    lines = [np.zeros(1, np.intp)]
+    done = 1
+    for start, codes in chunks.items():
+        ends = np.flatnonzero((codes == delimiter) | (codes == _NEWLINE))
+        offsets[done : done + len(ends)] = ends + (start + 1)
+        lines.append(done + np.flatnonzero(codes[ends] == _NEWLINE))
+        done += len(ends)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(text)]
+    return pa.Array.from_buffers(pa.binary(), count, buffers), np.concatenate(lines)
 
 
 def _find_separator(text: str) -> str:
     """The first separator that most lines have, outside quotes."""
-    lines = text[:2_000_000].split("\n", 400)[:400]
+    lines = text.split("\n", 400)[:400]
     # Some exports pad their comma-separated cells with tabs.
     bare = [re.sub(r'"[^"]*"|\t(?=,)|(?<=,)\t', "x", line[:2000]).strip(" ") for line in lines]
     filled = [line for line in bare if re.search(r"\d", line)] or [line for line in bare if line]
@@ -105,7 +120,19 @@ def _find_separator(text: str) -> str:
     return next((mark for mark, count in counts.items() if count >= enough), ",")
 
 
-def _unquote(text: str, separator: str) -> Iterator[str]:
+def _unquoted(text: bytes, separator: str) -> tuple[bytes, str]:
+    """The text without quotes, and the delimiter that then stands between its cells."""
+    if b'"' in text and text.count(b'"') < len(text) / 100:
+        # A few needless quotes, as around R's dates, are not worth parsing every line for.
+        inner = rf"[^{re.escape(separator)}\n]"
+        text = re.sub(rf'"(?<!{inner}")((?:(?!"){inner})*)"(?!{inner})'.encode(), rb"\1", text)
+    if b'"' not in text:
+        return text, separator
+    check_cells(text.count(separator.encode()))
+    return "\n".join(_parsed_lines(text.decode(), separator)).encode(), _UNIT_SEPARATOR
+
+
+def _parsed_lines(text: str, separator: str) -> Iterator[str]:
     """Each line, with its cells between unit separators and free of quotes."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     done = 0
@@ -114,7 +141,7 @@ def _unquote(text: str, separator: str) -> Iterator[str]:
             line = _UNIT_SEPARATOR.join(cells)
             if "\n" in line and re.search(rf"\n.*\d{re.escape(separator)}|\n$", line):
                 raise csv.Error("it runs into the rows below")
-            yield line
+            yield line.replace("\n", " ")
             yield from [""] * (reader.line_num - done - 1)
             done = reader.line_num
     except csv.Error as error:

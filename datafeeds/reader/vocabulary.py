@@ -97,8 +97,10 @@ def is_unit(label: str) -> bool:
 
 
 def could_be_ticker(label: str) -> bool:
-    """LOW, NAV and OPEN are tickers as well as column names."""
-    return len(label) <= 4 and label.isascii() and (label.isupper() or label.islower())
+    """Whether the label looks like AAPL, 0700.HK or ^GSPC, in any letter case."""
+    return re.fullmatch(r"\^?\w{1,6}([.=-]\w{1,3})*", label, re.ASCII) is not None and (
+        len(label) <= 4 or not label.istitle()
+    )
 
 
 def split_label(label: str) -> tuple[str, str] | None:

@@ -120,7 +120,7 @@ def _resampled(prices: pd.DataFrame, interval: Interval, through: pd.Timestamp) 
     periods = days.to_period("W" if interval == "weekly" else "M")
     rows = prices.groupby(periods).last().set_axis(days[~periods.duplicated(keep="last")])
     closing_day = periods[-1].end_time.normalize()
-    if (days.dayofweek < 5).all():
+    if (days.day_of_week < 5).all():
         closing_day = pd.offsets.BDay().rollback(closing_day)
     finished = rows if closing_day <= through else rows.iloc[:-1]
     return _require_rows(finished, "week" if interval == "weekly" else "month")
