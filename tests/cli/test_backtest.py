@@ -1,0 +1,179 @@
+import json
+import socket
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sparsefolio.cli.backtest import ScheduleOptions, TradingOptions
+from sparsefolio.cli.targets import TargetOptions
+from sparsefolio.optimizers import LAM, Group
+from sparsefolio.reports import backtest_report
+from sparsefolio.strategies import Settings, backtest
+from support import DATA, needs_data
+from support.backtests import average_of, ledger, random_prices
+from support.cli import refusal, run, succeed
+from support.reports import Page
+
+PRICES = random_prices(rows=70).round(4)
+INDEX = average_of(PRICES).round(4)
+HERE = ("--workers", 1, "--out", "out")
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    """A working folder with prices and an index. The slow tear-sheets have their own tests."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(backtest_report, "tearsheet", lambda *_: "")
+    PRICES.to_csv("prices.csv", index_label="Date")
+    INDEX.to_csv("index.csv", index_label="Date")
+    return tmp_path
+
+
+def values(folder="out"):
+    return pd.read_csv(f"{folder}/values.csv", index_col=0)
+
+
+def runs(folder):
+    return json.loads((folder / "out" / "run.json").read_text())["runs"]
+
+
+def test_every_keyword_of_backtest_has_an_option():
+    options = vars(TargetOptions()) | vars(ScheduleOptions()) | vars(TradingOptions())
+    assert options.keys() == Settings().as_dict().keys()
+
+
+def test_the_demo_runs_every_model_offline(folder, monkeypatch):
+    monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("The network was used."))
+    outcome = succeed("demo")
+    assert outcome.stdout.splitlines()[-1] == f"Report: {folder / 'out' / 'demo' / 'report.html'}"
+    table = values("out/demo")
+    models = {"LAM", "LACVaR", "LAMAD", "Markowitz", "CVaR", "MAD", "Equal", "Index"}
+    assert {label.split()[0] for label in table} == models
+    assert np.isfinite(table.to_numpy()).all()
+    assert "Warning" not in outcome.stderr
+
+
+def test_each_combination_runs_once_and_a_second_time_resumes(folder):
+    command = ["backtest", "prices.csv", "--index", "index.csv", "--model", "lam"]
+    command += ["--model", "markowitz", "--max-assets", 2, "--max-assets", 3, *HERE]
+    first = succeed(*command)
+    assert list(values()) == ["LAM K=2", "LAM K=3", "Markowitz", "Index"]
+    saved = {path: path.read_bytes() for path in (folder / "out").glob("*.*")}
+    second = succeed(*command)
+    assert "reused" in second.stderr
+    assert "reused" not in first.stderr
+    assert second.stdout == first.stdout
+    assert saved == {path: path.read_bytes() for path in saved}
+
+
+def test_options_give_the_run_that_python_gives(folder):
+    (folder / "groups.csv").write_text(
+        "ticker,group\n" + "".join(f"A{i},G{i % 2}\n" for i in range(6))
+    )
+    (folder / "members.csv").write_text(
+        "ticker,from,to\n" + "".join(f"A{i},2019-01-01,\n" for i in range(5))
+    )
+    options = """--index index.csv --track --max-assets 4 --min-assets 3 --max-turnover 20%
+        --groups groups.csv --group-max-total 60% --covariance ledoit-wolf --membership members.csv
+        --split 2020-09-04 --window 30 --rebalance quarterly --lag 1 --carry 2 --simple-returns
+        --cash 50000 --cost-bps 10 --fee 1 --whole-shares"""
+    succeed("backtest", "prices.csv", *options.split(), *HERE)
+    groups = [Group(f"G{i}", list(PRICES.columns[i::2]), max_total=0.6) for i in range(2)]
+    lam = LAM(max_assets=4, min_assets=3, max_turnover=0.2, groups=groups, covariance="ledoit-wolf")
+    members = pd.DataFrame({"ticker": PRICES.columns[:5], "from": PRICES.index[0], "to": pd.NaT})
+    rules = {"split": "2020-09-04", "window": 30, "rebalance": "quarterly", "lag": 1, "carry": 2}
+    rules |= {"track": True, "simple_returns": True}
+    rules |= {"cash": 50_000, "cost_bps": 10, "fee": 1, "whole_shares": True}
+    expected = backtest(lam, PRICES, INDEX, membership=members, **rules)
+    np.testing.assert_allclose(values()["LAM K=4"], expected.value, rtol=1e-12)
+    assert runs(folder)[0]["settings"] == expected.settings.as_dict()
+    text = Page(folder / "out" / "report.html").text
+    assert "out of sample. In sample it was" in text
+    assert "Survivorship" not in text
+
+
+def test_a_study_file_is_the_same_as_its_options(folder, monkeypatch):
+    (folder / "study.toml").write_text(
+        """
+        prices = "prices.csv"
+        index = "index.csv"
+        model = "markowitz"
+        max-weight = { A0 = 0.1 }
+        split = 2020-12-04
+        window = [30, "all"]
+        target_level = [0, 0.5]
+        at_least = true
+        cost_bps = [5, 50]
+        """
+    )
+    options = """--index index.csv --model markowitz --max-weight A0=0.1 --split 2020-12-04
+        --window 30 --window all --target-level 0 --target-level 0.5 --at-least --cost-bps 20"""
+    succeed("backtest", "prices.csv", *options.split(), *HERE)
+    (folder / "elsewhere").mkdir()
+    monkeypatch.chdir(folder / "elsewhere")
+    succeed("backtest", "--study", "../study.toml", "--cost-bps", 20, *HERE)
+    assert values().shape[1] == 5
+    assert values().equals(values("../out"))
+
+
+def test_a_failed_run_is_listed_and_the_rest_are_reported(folder):
+    targets = ("--target-level", 0, "--target-return", 0.5)
+    outcome = run("backtest", "prices.csv", "--model", "markowitz", *targets, *HERE)
+    assert outcome.status == 1
+    assert "Report: " in outcome.stdout
+    assert "Markowitz target_return=0.5 failed" in outcome.stderr
+    assert list(values()) == ["Markowitz target_level=0"]
+    assert "1 run failed" in Page(folder / "out" / "report.html").text
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--split 2031-01-01", "2031-01-01"),
+        ("--split soon", "not a date"),
+        ("--window long", "--window takes a number"),
+        ("--window 500", "500"),
+        ("--rebalance often", "monthly"),
+        ("--cost-bps -1", "--cost-bps"),
+        ("--track", "index"),
+        ("--include ZZZ", "ZZZ"),
+        ("--model lacvar --max-sharpe", "--max-sharpe"),
+        ("--out prices.csv/report", "Cannot write"),
+    ],
+)
+def test_bad_options_are_refused_before_anything_is_written(folder, options, cause):
+    assert cause in refusal("backtest", "prices.csv", *HERE, *options.split())
+    assert not (folder / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("max_asets = 5", "Did you mean 'max_assets'?"),
+        ("cash = [1, 2]", "takes one value"),
+        ("model = lam", "not TOML"),
+        ('max_assets = "five"', "--max-assets"),
+        ("max_assets = 5\nmax-assets = 6", "twice"),
+    ],
+)
+def test_a_bad_study_file_is_refused(folder, text, cause):
+    (folder / "study.toml").write_text(text)
+    assert cause in refusal("backtest", "prices.csv", "--study", "study.toml")
+
+
+@needs_data
+def test_the_papers_experiment_equals_a_plain_buy_and_hold():
+    market, index = DATA / "markets" / "SP500.csv", DATA / "indices" / "GSPC.csv"
+    options = """--model lam --model markowitz --max-assets 5 --max-assets 10 --split 2007-03-26
+        --target-level 0 --target-level 0.5 --effort search"""
+    succeed("backtest", market, "--index", index, *options.split(), *HERE)
+    prices = pd.read_csv(market, index_col=0)
+    table, weights = values(), pd.read_csv("out/weights.csv")
+    assert table.shape == (53, 7)
+    for label, rows in weights.groupby("run"):
+        held = rows.pivot(index="date", columns="ticker", values="weight")
+        np.testing.assert_allclose(table[label], ledger(prices[held.columns], held), rtol=1e-10)
+    closes = pd.read_csv(index, index_col=0).iloc[:, -1]
+    growth = closes["2008-03-28"] / closes["2007-03-30"]
+    assert table["Index"].iloc[-1] == pytest.approx(100_000 * growth)

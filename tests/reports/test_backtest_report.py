@@ -1,0 +1,224 @@
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sparsefolio.optimizers import LAM, EqualWeight, Markowitz
+from sparsefolio.reports import backtest_report, write_report
+from sparsefolio.reports.comparison_charts import _thinned
+from sparsefolio.reports.paper_grid import write_value_grid
+from sparsefolio.strategies import backtest
+from support.backtests import average_of, random_prices
+from support.reports import HOSTILE, Page, run_earning
+
+PRICES = random_prices(rows=70)
+INDEX = average_of(PRICES)
+RULES = {"window": 30, "rebalance": 10, "cost_bps": 10}
+SHARED_ROWS = {
+    "Total return": "Cumulative Return",
+    "Return a year (CAGR)": "CAGR",
+    "Volatility": "Volatility (ann.)",
+    "Sharpe ratio": "Sharpe",
+    "Worst drawdown": "Max Drawdown",
+    "CVaR 5%": "Weekly CVaR (historical, 5%)",
+    "Beta": "Beta",
+    "Tracking error": "Tracking Error (ann.)",
+}
+
+
+@pytest.fixture(scope="module")
+def results():
+    optimizers = [LAM(max_assets=2), LAM(max_assets=3), Markowitz()]
+    return [backtest(optimizer, PRICES, INDEX, **RULES) for optimizer in optimizers]
+
+
+@pytest.fixture(scope="module")
+def folder(results, tmp_path_factory):
+    return write_report(results, tmp_path_factory.mktemp("report")).path.parent
+
+
+@pytest.fixture
+def report(tmp_path, monkeypatch):
+    """Writes a report without the slow tear-sheets, and gives its page."""
+    monkeypatch.setattr(backtest_report, "tearsheet", lambda *_: "")
+    return lambda results, **keywords: Page(write_report(results, tmp_path, **keywords).path)
+
+
+def read(path):
+    return pd.read_csv(path, index_col=0)
+
+
+def test_26_weeks_of_0_6_per_cent(tmp_path):
+    index = np.random.default_rng(0).normal(0, 0.02, 26)
+    write_report([run_earning([0.006] * 26, index)], tmp_path)
+    row = Page(tmp_path / "report.html").table("Total return")["Run"]
+    assert (row["Total return"], row["Return a year (CAGR)"]) == ("16.83%", "36.49%")
+    sheet = Page(tmp_path / "tearsheets" / "run.html").table("Metric")
+    assert sheet["Cumulative Return"]["Strategy"] == "16.83%"
+    assert sheet["CAGR"]["Strategy"] == "36.49%"
+
+
+def test_the_page_and_the_tearsheets_agree(folder):
+    page = Page(folder / "report.html").table("Total return")
+    for run in json.loads((folder / "run.json").read_text())["runs"]:
+        sheet = Page(folder / run["tearsheet"]).table("Metric")
+        for column, row in SHARED_ROWS.items():
+            assert sheet[row]["Strategy"] == page[run["label"]][column]
+            assert sheet[row]["Index"] == page["Index"][column]
+
+
+def test_values_are_saved_to_the_last_digit(folder, results):
+    values = read(folder / "values.csv")
+    assert [values.index.name, *values] == ["date", "LAM K=2", "LAM K=3", "Markowitz", "Index"]
+    assert list(values.index) == [f"{date:%Y-%m-%d}" for date in PRICES.index[30:]]
+    for result in results:
+        assert values[result.label].tolist() == result.value.tolist()
+    assert values["Index"].tolist() == results[0].index_value.tolist()
+
+
+def test_the_summary_follows_from_the_other_files(folder):
+    summary, values = read(folder / "summary.csv"), read(folder / "values.csv")
+    trades, weights = read(folder / "trades.csv"), read(folder / "weights.csv")
+    np.testing.assert_allclose(summary["total_return"], values.iloc[-1] / 100_000 - 1)
+    np.testing.assert_allclose(summary["costs"][:3], trades.groupby("run")["cost"].sum())
+    np.testing.assert_allclose(weights.groupby(["run", "date"])["weight"].sum(), 1)
+    lam, sharpe = summary.loc["LAM K=2"], summary["sharpe"]
+    assert (lam["benchmark"], lam["twin"], lam["max_assets"]) == ("Index", "Markowitz", 2)
+    assert lam["twin_sharpe_difference"] == pytest.approx(lam["sharpe"] - sharpe["Markowitz"])
+    assert lam["benchmark_sharpe_difference"] == pytest.approx(lam["sharpe"] - sharpe["Index"])
+    assert lam["twin_low"] < lam["twin_sharpe_difference"] < lam["twin_high"]
+
+
+def test_run_json_is_enough_to_repeat_a_run(folder, results):
+    record = json.loads((folder / "run.json").read_text())
+    assert record["format_version"] == 1
+    assert record["versions"]["pandas"] == pd.__version__
+    run = record["runs"][0]
+    again = backtest(
+        LAM(max_assets=run["optimizer"]["max_assets"]), PRICES, INDEX, **run["settings"]
+    )
+    assert again.value.equals(results[0].value)
+    assert again.input_hash == record["input_hash"]
+
+
+def test_pages_link_only_to_files_beside_them(folder):
+    for path in folder.rglob("*.html"):
+        page = Page(path)
+        assert "://" not in page.source
+        links = [link for link in page.attribute("href") if not link.startswith(("#", "data:"))]
+        assert links
+        assert all((path.parent / link).is_file() for link in links)
+
+
+def test_the_page_has_each_part(folder):
+    page = Page(folder / "report.html")
+    for part in ("Survivorship bias", "leaves out dividends", "against K", "Holdings over time"):
+        assert part in page.text
+    assert "corrected for making 5 comparisons" in page.text
+    summary = read(folder / "summary.csv").loc["LAM K=2"]
+    risk = page.table("Predicted")["LAM K=2"]
+    assert risk["Predicted"] == f"{summary['predicted_risk'] ** 0.5:.2%}"
+    assert risk["Tracking error in sample"] == f"{summary['tracking_error_in_sample']:.2%}"
+    assert page.table("Worst gap")["LAM K=2"]["Proved optimal"] == "4"
+
+
+def test_the_same_results_give_the_same_bytes(folder, results, report, tmp_path):
+    report(results)
+    for name in ("report.html", "summary.csv", "values.csv", "run.json"):
+        assert (tmp_path / name).read_bytes() == (folder / name).read_bytes()
+
+
+def test_users_text_stays_text(report, tmp_path):
+    prices = PRICES.rename(columns={"A0": HOSTILE, "A1": "=1+1", "A2": "$\\x^$ 株"})
+    result = backtest(EqualWeight(), prices)
+    labels = [HOSTILE, "../../up", "=1+1", "CON", "Index", HOSTILE]
+    page = report(
+        [replace(result, label=label) for label in labels],
+        title=HOSTILE,
+        warnings=[HOSTILE],
+        failures={HOSTILE: HOSTILE},
+    )
+    assert HOSTILE not in page.source
+    assert {HOSTILE, "$\\x^$ 株"} <= page.table("Last").keys()
+    names = sorted(path.name for path in (tmp_path / "tearsheets").iterdir())
+    assert names == [f"{n}.html" for n in ("1-1", "b-1-1-2", "b-1-1", "con-2", "index-2", "up")]
+    assert "'=1+1" in set(read(tmp_path / "trades.csv")["ticker"])
+    columns = [HOSTILE, "../../up", "'=1+1", "CON", "Index (2)", f"{HOSTILE} (2)"]
+    assert list(read(tmp_path / "values.csv")) == columns
+
+
+@pytest.mark.parametrize("returns", [[0] * 30, [0.01], [0.01, -0.01]], ids=["flat", "one", "two"])
+def test_degenerate_runs_show_no_nonsense(report, returns):
+    page = report([run_earning(returns, returns)])
+    assert not re.search(r"\b(nan|inf|None)\b", page.text)
+    assert "There is no telling" in page.text
+
+
+def test_without_an_index_equal_weight_is_the_benchmark(report, tmp_path):
+    page = report([backtest(model, PRICES, **RULES) for model in (Markowitz(), EqualWeight())])
+    assert "equal weight on return for risk" in page.text
+    assert "dividends" not in page.text
+    assert list(read(tmp_path / "values.csv")) == ["Markowitz", "Equal weight"]
+    assert read(tmp_path / "summary.csv").loc["Markowitz", "benchmark"] == "Equal weight"
+
+
+def test_runs_on_other_dates_or_rules_are_not_twins(report, results, tmp_path):
+    later = backtest(Markowitz(), PRICES, INDEX, **RULES | {"window": 40})
+    assert "The runs cover different dates" in report([results[0], later]).text
+    summary = read(tmp_path / "summary.csv")
+    assert summary["twin"].isna().all()
+    own_index = summary.loc[summary.loc["Markowitz", "benchmark"]]
+    assert own_index["total_return"] == pytest.approx(INDEX.iloc[-1] / INDEX.iloc[40] - 1)
+    assert read(tmp_path / "values.csv")["Markowitz"].isna().sum() == 10
+
+
+def test_skipped_windows_open_gaps_and_warnings_are_listed(report, results):
+    skipped = pd.DataFrame({"date": [pd.Timestamp("2020-10-02")], "cause": ["Out of reach."]})
+    decisions = results[0].decisions.assign(status="feasible", gap=[0.01, 0.125, 0.01, 0.01])
+    result = replace(
+        results[0], skipped=skipped, decisions=decisions, warnings=("Odd.",), has_membership=True
+    )
+    text = report([result, replace(results[2], has_membership=True)]).text
+    for part in ("2 Oct 2020: Out of reach.", "4 of 8 proved", "at most 12.50%", "Odd. (LAM K=2)"):
+        assert part in text
+    assert "Survivorship" not in text
+
+
+def test_the_riskless_rate_holds_for_every_sharpe_ratio(tmp_path, report):
+    returns = np.random.default_rng(0).normal(0.003, 0.02, 30)
+    result = run_earning(returns, returns)
+    report([result, replace(result, settings=replace(result.settings, risk_free=0.001))])
+    expected = (returns.mean() - np.expm1(0.001)) / returns.std(ddof=1) * 52**0.5
+    np.testing.assert_allclose(read(tmp_path / "summary.csv")["sharpe"], expected)
+
+
+def test_prices_without_dates_and_an_older_report_in_the_folder(tmp_path):
+    write_report([run_earning([0.0], label="Old")], tmp_path)
+    (tmp_path / "tearsheets" / "mine.html").write_text("Not a tear-sheet")
+    write_report([backtest(EqualWeight(), PRICES.reset_index(drop=True))], tmp_path)
+    sheets = sorted((tmp_path / "tearsheets").iterdir())
+    assert [sheet.name for sheet in sheets] == ["equal-weight.html", "mine.html"]
+    assert "to row 69" in Page(tmp_path / "report.html").text
+    assert "made up" in Page(sheets[0]).text
+
+
+def test_a_long_curve_is_thinned_without_losing_a_spike():
+    curve = pd.Series(np.random.default_rng(0).normal(size=10_000))
+    thin = _thinned(curve)
+    assert len(thin) < 1300
+    assert {0, curve.idxmin(), curve.idxmax(), 9999} <= set(thin.index)
+
+
+def test_no_results_is_an_error(tmp_path):
+    with pytest.raises(ValueError, match="at least one"):
+        write_report([], tmp_path)
+
+
+def test_the_papers_grid_has_a_panel_for_each_market(results, tmp_path):
+    write_value_grid({"$A^$": results, "B": results[:1]}, tmp_path / "grid.svg")
+    drawing = (tmp_path / "grid.svg").read_text()
+    assert "Markowitz, $A^$" in drawing
+    assert (drawing.count(">LAM K=2<"), drawing.count(">LAM K=3<")) == (2, 1)

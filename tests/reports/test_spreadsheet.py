@@ -1,0 +1,29 @@
+import csv
+
+import pandas as pd
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sparsefolio.reports.spreadsheet import write_csv
+
+
+@given(st.text("=+-@;,\t\n\r \"'a1<", max_size=6))
+def test_no_cell_is_a_formula_whatever_the_list_separator(tmp_path, text):
+    table = pd.DataFrame({text: [text]}, pd.Index([text], name=text))
+    write_csv(table, tmp_path / "table.csv", index=True)
+    with (tmp_path / "table.csv").open(newline="", encoding="utf-8") as stream:
+        cells = [cell for row in csv.reader(stream) for cell in row]
+    assert len(cells) == 4
+    pieces = [piece for cell in cells for piece in cell.replace("\t", ";").split(";")]
+    assert not any(piece.strip().startswith(tuple("=+-@")) for piece in pieces)
+
+
+@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1))
+def test_numbers_keep_every_digit(tmp_path, numbers):
+    write_csv(pd.DataFrame({"x": numbers}), tmp_path / "table.csv")
+    assert list(map(float, (tmp_path / "table.csv").read_text().split()[1:])) == numbers
+
+
+def test_harmless_text_is_left_as_it_is(tmp_path):
+    write_csv(pd.DataFrame({"ticker": ["GC=F", "BRK-B", "=1+1"], "n": -1}), tmp_path / "table.csv")
+    assert (tmp_path / "table.csv").read_bytes() == b"ticker,n\nGC=F,-1\nBRK-B,-1\n'=1+1,-1\n"
