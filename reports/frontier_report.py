@@ -129,17 +129,16 @@ def _row(trace: Trace, reference: Trace | None) -> dict[str, Any]:
 
 
 def _headline(sections: Sequence[dict[str, Any]]) -> str:
-    """What the dearest limit costs, where there is an unconstrained frontier to tell."""
-    priced = [
-        (row["mean_extra"], row["trace"].label, section["risk"])
+    """What the limits cost, where there is an unconstrained frontier to tell."""
+    priced = sorted(
+        (row["mean_extra"], row["trace"].label)
         for section in sections
         for row in section["rows"]
         if math.isfinite(row["mean_extra"])
-    ]
+    )
     if not priced:
         return "The least risk for each return."
-    extra, label, risk = max(priced)
-    risk = "variance" if risk == "Variance" else risk
-    cost = f"{percent(extra)} more {risk} than the unconstrained frontier, on average"
-    others = " No other limit here costs more." if len(priced) > 1 else ""
-    return f"{label} takes {cost}.{others}"
+    costs = [f"{percent(extra)} for {label}" for extra, label in priced]
+    span = f"by {costs[0]}" if len(costs) == 1 else f"by between {costs[0]} and {costs[-1]}"
+    measure = "variance" if [section["risk"] for section in sections] == ["Variance"] else "risk"
+    return f"At the same return, holding few assets raises the {measure} {span}, on average."

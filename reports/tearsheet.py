@@ -41,7 +41,7 @@ def tearsheet(label: str, run: Performance, index: Performance | None) -> str:
             dated=dated,
             columns=["Index", "Strategy"][-len(sides) :],
             sections=rows.metric_sections(run, index),
-            years=pd.concat([rows.yearly_returns(side) for side in sides], axis=1),
+            years=pd.concat([rows.compounded(side.returns, "Y") for side in sides], axis=1),
             drawdowns=rows.drawdowns(run)[:_WORST_DRAWDOWNS],
             charts=list(_charts(run, index)),
         )

@@ -5,7 +5,6 @@ docs/reports.md lists each change and its reason.
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import NamedTuple
 
 import pandas as pd
@@ -14,7 +13,6 @@ from sparsefolio.reports.metrics import TAIL, Performance, ratio
 from sparsefolio.reports.pages import MISSING, frequency_name, number, percent, period_name
 
 _TRAILING_MONTHS = {"3M": 3, "6M": 6, "1Y": 12, "3Y (ann.)": 36, "5Y (ann.)": 60, "10Y (ann.)": 120}
-_NEED_VARIATION = ("Prob. Sharpe Ratio", "Smart Sharpe", "Skew", "Kurtosis")
 _SECTIONS = (
     ("Risk-Free Rate", "Time in Market"),
     ("Cumulative Return", "CAGR"),
@@ -27,7 +25,7 @@ _SECTIONS = (
     ("Max Consecutive Wins", "Max Consecutive Losses"),
     ("MTD", "YTD", *_TRAILING_MONTHS),
     ("Best Day", "Worst Day", "Best Month", "Worst Month", "Best Year", "Worst Year"),
-    ("Win Days", "Win Month", "Win Quarter", "Win Year"),
+    ("Win Day", "Win Month", "Win Quarter", "Win Year"),
 )
 
 
@@ -62,9 +60,10 @@ def metric_sections(run: Performance, index: Performance | None) -> list[list[li
     return [section for section in sections if section]
 
 
-def yearly_returns(performance: Performance) -> pd.Series:
-    growth = 1 + performance.returns
-    return growth.groupby(pd.DatetimeIndex(growth.index).year).prod() - 1
+def compounded(returns: pd.Series, unit: str) -> pd.Series:
+    """The return of each calendar month ("M"), quarter ("Q") or year ("Y")."""
+    periods = pd.DatetimeIndex(returns.index).tz_localize(None).to_period(unit)
+    return (1 + returns).groupby(periods).prod() - 1
 
 
 def drawdowns(performance: Performance) -> list[Drawdown]:
@@ -83,36 +82,52 @@ def _spells(drawdown: pd.Series) -> Iterator[Drawdown]:
 
 
 def _column(performance: Performance) -> dict[str, str]:
-    theirs = _quantstats_column(performance) if quantstats_reads(performance) else {}
+    theirs = _quantstats_rows(performance) if quantstats_reads(performance) else {}
     return theirs | _mended(performance) | _drawdown_rows(performance) | _trailing(performance)
 
 
-@lru_cache(maxsize=2)  # slow, and every run asks for the same index
-def _quantstats_column(performance: Performance) -> dict[str, str]:
-    """One series at a time: with two, quantstats fails if only one of them has a drawdown."""
-    import quantstats
+def _quantstats_rows(performance: Performance) -> dict[str, str]:
+    """The rows that quantstats gets right, by the calls that its own table makes."""
+    from quantstats import stats
 
-    table = quantstats.reports.metrics(
-        performance.returns.copy(),
-        rf=performance.yearly_risk_free,
-        periods_per_year=performance.periods_per_year,
-        mode="full",
-        display=False,
-        as_pct=True,
-        match_dates=False,
-    )
-    column = {}
-    for name, value in pd.to_numeric(table.iloc[:, 0], errors="coerce").items():
-        if name.startswith("Max Consecutive"):
-            column[name] = number(value, 0)
-        else:
-            column[name] = percent(value / 100) if _is_share(name) else number(value)
-    return column
+    returns = performance.returns
+    terms = {"rf": performance.yearly_risk_free, "periods": performance.periods_per_year}
+    rows = {
+        "Sortino": number(stats.sortino(returns, **terms)),
+        "Smart Sortino": number(stats.smart_sortino(returns, **terms)),
+        "Omega": number(stats.omega(returns, **terms)),
+        "Ulcer Index": number(stats.ulcer_index(returns)),
+        "Avg. Win": percent(stats.avg_win(returns)),
+        "Avg. Loss": percent(stats.avg_loss(returns)),
+        "Payoff Ratio": number(stats.payoff_ratio(returns)),
+        "Profit Factor": number(stats.profit_factor(returns)),
+        "Tail Ratio": number(stats.tail_ratio(returns)),
+        "Kelly Criterion": percent(stats.kelly_criterion(returns)),
+        "Max Consecutive Wins": number(stats.consecutive_wins(returns), 0),
+        "Max Consecutive Losses": number(stats.consecutive_losses(returns), 0),
+        "Expected Daily": percent(stats.expected_return(returns)),
+    }
+    if performance.varies:
+        rows["Prob. Sharpe Ratio"] = percent(stats.probabilistic_sharpe_ratio(returns, **terms))
+        rows["Smart Sharpe"] = number(stats.smart_sharpe(returns, **terms))
+        rows["Skew"] = number(stats.skew(returns))
+        rows["Kurtosis"] = number(stats.kurtosis(returns))
+    return rows | _calendar_rows(returns)
 
 
-def _is_share(name: str) -> bool:
-    starts = ("Prob.", "Expected", "Avg.", "Kelly", "MTD", "YTD", "Best", "Worst", "Win")
-    return name.startswith(starts)
+def _calendar_rows(returns: pd.Series) -> dict[str, str]:
+    """Compounded here, since quantstats takes about a second over it."""
+    spans = {name: compounded(returns, name[0]) for name in ("Month", "Quarter", "Year")}
+    rows = {
+        "MTD": percent(spans["Month"].iloc[-1]),
+        "YTD": percent(spans["Year"].iloc[-1]),
+        "Expected Monthly": percent((1 + returns).prod() ** (1 / len(spans["Month"])) - 1),
+    }
+    for name, span in (spans | {"Day": returns}).items():
+        rows[f"Best {name}"] = percent(span.max())
+        rows[f"Worst {name}"] = percent(span.min())
+        rows[f"Win {name}"] = percent(ratio((span > 0).sum(), (span != 0).sum()))
+    return rows
 
 
 def _mended(performance: Performance) -> dict[str, str]:
@@ -130,7 +145,7 @@ def _mended(performance: Performance) -> dict[str, str]:
         "Risk-Adjusted Return": percent(ratio(performance.cagr, exposure)),
         "Daily Value-at-Risk": percent(worst.max()),
         "Expected Shortfall (cVaR)": percent(performance.cvar),
-    } | ({} if performance.varies else dict.fromkeys(_NEED_VARIATION, MISSING))
+    }
 
 
 def _drawdown_rows(performance: Performance) -> dict[str, str]:
@@ -187,5 +202,5 @@ def _renamed(name: str, periods_per_year: int) -> str:
         "Expected Shortfall (cVaR)": f"{frequency} CVaR (historical, 5%)",
         "Best Day": f"Best {period}",
         "Worst Day": f"Worst {period}",
-        "Win Days": f"Win {period}",
+        "Win Day": f"Win {period}",
     }.get(name, name)

@@ -161,7 +161,7 @@ def _baseline(runs: Sequence[Run]) -> Finding | None:
     equal = baselines[0].performance
     calmer = sum(other.volatility < equal.volatility for other in others)
     better = sum(other.sharpe > equal.sharpe for other in others)
-    detail = f"{better or 'None'} had a higher Sharpe ratio than its {number(equal.sharpe)}."
+    detail = f"Its Sharpe ratio of {number(equal.sharpe)} was beaten by {better or 'none'} of them."
     return Finding("Against equal weight", f"{calmer} of {len(others)} less volatile", detail)
 
 

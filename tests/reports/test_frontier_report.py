@@ -40,7 +40,7 @@ def test_the_page_prices_the_limit(frontiers, folder):
     page = Page(folder / "report.html")
     limited, free = (frontier.to_frame() for _, frontier in frontiers[:2])
     extra = (limited["risk"] / free["risk"] - 1).mean()
-    assert f"LAM K=2 takes {extra:.2%} more variance" in page.text
+    assert f"raises the risk by {extra:.2%} for LAM K=2" in page.text
     row = page.table("Efficient")["LAM K=2"]
     assert row["Proved infeasible"] == str(limited["risk"].isna().sum()) != "0"
     for view in ("Exact target", "At least the target", "Efficient points alone", "assets held"):

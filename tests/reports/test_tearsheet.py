@@ -1,4 +1,5 @@
 import re
+import warnings
 
 import matplotlib
 import numpy as np
@@ -44,6 +45,23 @@ def test_a_weekly_sheet_is_annualised_and_named_by_the_week(caplog):
     assert page.attribute("role").count("img") == 6
     assert dict(matplotlib.rcParams) | {"backend": None} == style
     assert not caplog.records
+
+
+def test_rows_that_needed_no_mending_equal_quantstats_own_table():
+    rate = 0.0005
+    run = Performance(prices_earning(NOISY[0], "B").iloc[2:], 100, 252, rate)
+    ours = figures(Page(tearsheet("Run", run, None)))
+    with warnings.catch_warnings(action="ignore"):
+        from quantstats.reports import metrics
+
+        theirs = metrics(
+            run.returns, rf=(1 + rate) ** 252 - 1, mode="full", display=False, as_pct=True
+        )
+    mended = {"Recovery Factor", "Longest DD Days", "Avg. Drawdown Days", "Risk-Adjusted Return"}
+    shared = ours.keys() & set(theirs.index) - mended
+    assert len(shared) > 30
+    for name in shared:
+        assert float(ours[name].rstrip("%")) == pytest.approx(float(theirs.loc[name].iloc[0])), name
 
 
 def test_a_monthly_sheet_has_each_row_once():
