@@ -125,7 +125,8 @@ def backtest(
     check_out_folder(out)
     given = vars(targets) | schedule.keywords() | vars(trading)
     settings = {name: value for name, value in given.items() if value not in (None, [])}
-    members = None if membership is None else load_membership(membership)
+    order = source.file.date_order
+    members = None if membership is None else load_membership(membership, date_order=order)
     market = load_market(source, known_until=lambda prices: _first_decision(prices, settings))
     if trading.whole_shares and not market.real_prices:
         raise ValueError(f"--whole-shares needs prices, and {market.name} holds returns.")

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from sparsefolio.cli import console
-from sparsefolio.cli.market import End, Start, YahooOptions, tickers_in
 from sparsefolio.cli.options import check_out_file
+from sparsefolio.cli.sources import End, Start, YahooOptions, tickers_in
 
 _SUFFIXES = (".csv", ".csv.gz", ".parquet", ".xlsx")
 
@@ -16,7 +16,7 @@ _SUFFIXES = (".csv", ".csv.gz", ".parquet", ".xlsx")
 def fetch(
     tickers: Annotated[
         list[str],
-        typer.Argument(metavar="TICKERS...", help="Yahoo tickers, or files that list them."),
+        typer.Argument(metavar="TICKERS", help="Yahoo tickers, or files that list them."),
     ],
     *,
     out: Annotated[

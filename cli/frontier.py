@@ -66,7 +66,7 @@ def frontier(
     _check(models, holdings)
     check_out_folder(out)
     keywords = _grid(points, targets) | {"at_least": at_least}
-    shares = load_holdings(holdings) if holdings else None
+    shares = load_holdings(holdings, decimal=source.file.decimal) if holdings else None
     market = load_market(source)
     held = None if shares is None else weights_held(market, shares)
     data = estimate(market, estimation, with_index=track)

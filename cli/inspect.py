@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sparsefolio.cli import console
-from sparsefolio.cli.market import End, FileOptions, Start
+from sparsefolio.cli.sources import End, FileOptions, Start
 
 if TYPE_CHECKING:
     from sparsefolio.datafeeds import Finding

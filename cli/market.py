@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import os
-import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import typer
 
 from sparsefolio.cli import console
 from sparsefolio.cli.options import flag_of
+from sparsefolio.cli.sources import End, FileOptions, Start, YahooOptions, names_a_file, tickers_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,70 +21,7 @@ if TYPE_CHECKING:
     from sparsefolio.datafeeds import OrlibMoments
     from sparsefolio.datafeeds.reader.pipeline import Reading
 
-Start = Annotated[str | None, typer.Option(metavar="DATE", help="First date, as YYYY-MM-DD.")]
-End = Annotated[str | None, typer.Option(metavar="DATE", help="Last date, included.")]
-
-_FILE_NAME = re.compile(r"[/\\]|\.(csv|tsv|txt|xlsx?|parquet|gz|bz2|xz|zip)$", re.IGNORECASE)
 _HELD_WARNINGS = 5
-
-
-@dataclass(frozen=True)
-class FileOptions:
-    """Answers to what a file may leave open."""
-
-    panel: ClassVar[str] = "Reading a file"
-
-    kind: Annotated[Literal["prices", "returns"], typer.Option(help="What it holds.")] = "prices"
-    unit: Annotated[
-        Literal["fraction", "percent"] | None, typer.Option(help="The unit of its returns.")
-    ] = None
-    date_order: Annotated[
-        Literal["day-first", "month-first", "year-first"] | None,
-        typer.Option(metavar="ORDER", help="day-first, month-first or year-first."),
-    ] = None
-    decimal: Annotated[Literal["point", "comma"] | None, typer.Option(help="Its decimal mark.")] = (
-        None
-    )
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Its code page, such as cp1250.")
-    ] = None
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None
-    column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column to read, if not the close.")
-    ] = None
-
-    def read(self, path: Path) -> Reading:
-        from sparsefolio.datafeeds.reader.options import ReadOptions
-        from sparsefolio.datafeeds.reader.pipeline import read
-
-        return read(path, ReadOptions(**asdict(self)))
-
-
-@dataclass(frozen=True)
-class YahooOptions:
-    """How to fetch from Yahoo Finance."""
-
-    panel: ClassVar[str] = "Fetching from Yahoo"
-
-    interval: Annotated[
-        Literal["daily", "weekly", "monthly"], typer.Option(help="How often a row.")
-    ] = "daily"
-    currency: Annotated[
-        str | None, typer.Option(metavar="CODE", help="Convert to this currency, such as USD.")
-    ] = None
-    skip_failed: Annotated[
-        bool, typer.Option("--skip-failed", help="Go on without tickers that fail, and list them.")
-    ] = False
-    cache: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Keep prices here.", show_default="your cache folder"),
-    ] = None
-
-    def fetch(self, tickers: list[str], start: str | None, end: str | None) -> pd.DataFrame:
-        from sparsefolio.datafeeds import fetch_prices
-
-        with console.progress_bar("Fetching from Yahoo") as progress:
-            return fetch_prices(tickers, start, end, progress=progress, **asdict(self))
 
 
 @dataclass(frozen=True)
@@ -169,18 +105,6 @@ def load_market(
     return replace(market, warnings=tuple(messages))
 
 
-def tickers_in(arguments: Iterable[str]) -> list[str]:
-    """The tickers that the arguments name, directly or as files."""
-    from sparsefolio.datafeeds.tables import load_tickers
-    from sparsefolio.datafeeds.yahoo.fetch import ticker_list
-
-    return ticker_list(
-        ticker
-        for argument in arguments
-        for ticker in (load_tickers(argument) if _is_file(argument) else [argument])
-    )
-
-
 def warn_of_held(market: Market, held: Iterable[str]) -> list[str]:
     """Warn of each held asset whose prices look wrong, and return the warnings for the report."""
     from sparsefolio.datafeeds import Finding, inspect_prices
@@ -215,11 +139,6 @@ def _check(source: MarketOptions) -> None:
         raise ValueError(f"{flag_of(idle[0])} works only with {needs}. Leave it out.")
 
 
-def _is_file(argument: str) -> bool:
-    # os.path, unlike Path, does not raise on a list of tickers too long for a name.
-    return bool(_FILE_NAME.search(argument)) or os.path.isfile(argument)  # noqa: PTH113
-
-
 def _from_yahoo(source: MarketOptions) -> Market:
     from sparsefolio.datafeeds.errors import listing
 
@@ -251,7 +170,7 @@ def _from_file(path: Path, source: MarketOptions) -> Market:
 
 def _with_index(market: Market, index: str, source: MarketOptions) -> Market:
     prices = market.prices
-    if _is_file(index):
+    if names_a_file(index):
         return replace(market, index=_read_index(Path(index), source.file))
     if source.prices is not None and index in prices:
         console.notice(f"{index} serves as the index, and is no longer among the assets.")
@@ -259,17 +178,26 @@ def _with_index(market: Market, index: str, source: MarketOptions) -> Market:
     return replace(market, index=_fetch_index(index, prices, source.yahoo))
 
 
-def _read_index(path: Path, options: FileOptions) -> pd.Series:
-    """The index is read as the prices were if it can be, but may come from another vendor."""
-    from sparsefolio.datafeeds import DataError, OrlibPrices
+def _index_reading(path: Path, options: FileOptions) -> Reading:
+    """The index may be spelled as the prices are, or come from another vendor, or be returns."""
+    from sparsefolio.datafeeds import DataError
 
-    try:
-        reading = replace(options, sheet=None, column=None, unit=None).read(path)
-    except DataError:
+    shared = replace(options, sheet=None, column=None)
+    errors = []
+    for attempt in dict.fromkeys(
+        [replace(shared, kind="prices", unit=None), FileOptions(), shared]
+    ):
         try:
-            reading = FileOptions().read(path)
-        except DataError:
-            reading = options.read(path)
+            return attempt.read(path)
+        except DataError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _read_index(path: Path, options: FileOptions) -> pd.Series:
+    from sparsefolio.datafeeds import OrlibPrices
+
+    reading = _index_reading(path, options)
     for message in reading.warnings:
         _warn(message)
     if isinstance(reading.content, OrlibPrices):
@@ -281,13 +209,15 @@ def _read_index(path: Path, options: FileOptions) -> pd.Series:
 
 
 def _fetch_index(ticker: str, prices: pd.DataFrame, options: YahooOptions) -> pd.Series:
-    """Daily closes, to the end of the last row's period, since a row may hold that close."""
+    """Daily closes that cover the prices."""
     import pandas as pd
 
     from sparsefolio.datafeeds.periods import frequency_of, row_label
 
     start = prices.index[0] - pd.Timedelta(days=7)
-    end = prices.index[-1] + (pd.Timedelta(0) if prices.attrs else frequency_of(prices.index).step)
+    end = prices.index[-1]
+    if "currency" not in prices.attrs:  # from a file, whose row may hold its period's last close
+        end += frequency_of(prices.index).step
     daily = replace(options, interval="daily")
     table = daily.fetch([ticker], row_label(start), row_label(end))
     own, theirs = table.attrs["currency"], prices.attrs.get("currency")

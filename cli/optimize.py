@@ -19,6 +19,7 @@ from sparsefolio.cli.estimation import (
 )
 from sparsefolio.cli.market import MarketOptions, load_market, warn_of_held
 from sparsefolio.cli.models import ModelOptions
+from sparsefolio.cli.sources import FileOptions
 from sparsefolio.cli.targets import TargetOptions
 
 if TYPE_CHECKING:
@@ -58,12 +59,14 @@ class OrderOptions:
     def wanted(self) -> bool:
         return self.cash is not None or self.holdings is not None
 
-    def shares(self) -> pd.Series:
+    def shares(self, file: FileOptions) -> pd.Series:
         import pandas as pd
 
         from sparsefolio.datafeeds import load_holdings
 
-        return load_holdings(self.holdings) if self.holdings else pd.Series(dtype=float)
+        if self.holdings is None:
+            return pd.Series(dtype=float)
+        return load_holdings(self.holdings, decimal=file.decimal)
 
     def plan(self, weights: pd.Series, prices: pd.DataFrame, shares: pd.Series) -> OrderPlan:
         from sparsefolio.strategies import plan_orders
@@ -82,7 +85,7 @@ def optimize(
 ) -> None:
     """Find one portfolio, say how far from optimal it can be, and list what to buy."""
     _check(models, target, orders)
-    shares = orders.shares()
+    shares = orders.shares(source.file)
     market = load_market(source)
     held = weights_held(market, shares, orders.cash or 0.0) if orders.wanted else None
     data = estimate(market, estimation, with_index=target.track or market.index is not None)

@@ -44,7 +44,7 @@ def respelled(table: pd.DataFrame, log: Log) -> pd.DataFrame:
     spellings: dict[str, list[str]] = {}
     for ticker in table.columns:
         spellings.setdefault(fold(ticker).rstrip("."), []).append(ticker)
-    renames = {}
+    renames: dict[str, str] = {}
     for alike in spellings.values():
         if len(alike) > 1 and table[alike].count(axis="columns").max() == 1:
             usual = str(table[alike].count().idxmax())

@@ -46,7 +46,8 @@ def find_date_columns(grid: Grid) -> list[DateColumn]:
 def _alike(first: DateColumn, other: DateColumn) -> bool:
     """Whether `other` does for its neighbours what `first` does, and is not, say, an expiry."""
     same_name = fold(other.label).startswith(fold(first.label)) or not (other.label and first.named)
-    return same_name and other.bare == first.bare and abs(other.start - first.start) <= 1
+    same_spelling = other.bare == first.bare and (other.named or not other.bare)
+    return same_name and same_spelling and 0 <= other.start - first.start <= 1
 
 
 def _candidates(grid: Grid, top: Positions) -> list[int]:
@@ -93,5 +94,5 @@ def _is_credible(grid: Grid, column: DateColumn, run: list[str], filled: int) ->
     if column.named:
         return True
     directions = {later > earlier for earlier, later in pairwise(run[:12]) if later != earlier}
-    leads = column.position == 0 or len(run[0]) == len("20240131")
+    leads = column.position == 0 or len(run[0]) >= len("20240131")
     return leads and len(directions) == 1 and all(cell.isdecimal() for cell in run[:12])

@@ -142,6 +142,8 @@ def _asset_row(fields: Row, others: list[Row], columns: list[Column], region: Re
         names = {filled[position] for position in values}
         if not names or "" in names or (all(map(is_unit, names)) and not labelled):
             continue
+        if not labelled and all(role_of(name) in _VALUE_ROLES for name in names):
+            continue  # the fields again, in other words
         repeated = len({fields[p] for p in values if fields[p]}) < len(values)
         # A title in the first column names no asset, unless each asset has its own dates.
         alone = len({filled[position] for position in positions} - {""}) == 1
@@ -165,7 +167,7 @@ def _filled(row: Row, region: Region, where: Row | None = None) -> Row:
 def _rank(label: str) -> int:
     """How well the label at a header row's start promises the assets' names."""
     order = (Role.TICKER, Role.IDENTIFIER, Role.DATE, Role.NAME)
-    return order.index(role) if (role := role_of(label)) in order else len(order)
+    return order.index(role) if (role := role_of(label)) in order else len(order) + bool(label)
 
 
 def _name_row(header: list[Row], columns: list[Column], region: Region) -> Row:

@@ -24,6 +24,7 @@ from sparsefolio.datafeeds.reader.vocabulary import (
     RETURN_ROLES,
     Role,
     fold,
+    role_of,
 )
 
 _NAME_IT = option("column", "NAME")
@@ -40,6 +41,7 @@ class Layout:
 
 def find_layout(region: Region, options: ReadOptions, log: Log) -> Layout:
     columns = [column for column in describe_columns(region) if not _counts_rows(region, column)]
+    _refuse_split_dates(region, columns)
     tickers = _ticker_column(region, columns)
     values = [column for column in columns if column is not tickers and column.content != "text"]
     if options.column is not None:
@@ -57,6 +59,16 @@ def find_layout(region: Region, options: ReadOptions, log: Log) -> Layout:
         return Layout({values[0].position: ""}, tickers.position)
     log.note("layout", "one asset" if len(values) == 1 else "several fields per asset")
     return Layout({column.position: column.asset if column.field else "" for column in values})
+
+
+def _refuse_split_dates(region: Region, columns: list[Column]) -> None:
+    stamps, _ = region.grid.distinct(region.rows[:50], region.date_column)
+    parts = [column for column in columns if role_of(column.field or column.asset) == Role.DATE]
+    if parts and all(len(stamp) == len("2024") for stamp in stamps):
+        raise DataError(
+            f"its dates are split over a column of years and {_names(parts)}. "
+            "Join them in one column, as YYYY-MM-DD."
+        )
 
 
 def _counts_rows(region: Region, column: Column) -> bool:
@@ -78,20 +90,19 @@ def _ticker_column(region: Region, columns: list[Column]) -> Column | None:
     repeats = len(dates) < 0.75 * len(rows)
     numeric = [column for column in columns if column.content == "numbers"]
     has_fields = any(column.field for column in numeric)
-    named = [column for role in ASSET_ROLES for column in columns if column.role == role]
-    unnamed = [column for column in columns if column.content == "text"] if repeats else []
-    for column in named + unnamed:
-        texts, codes = grid.distinct(rows, column.position)
+    for column in (column for role in ASSET_ROLES for column in columns if column.role == role):
+        texts, _ = grid.distinct(rows, column.position)
         if not any(texts) or any(re.fullmatch(r"-?\d*[.,]\d+", text) for text in texts[:50]):
             continue  # prices, under a ticker such as CODE
-        if column in named and (repeats or len(texts) == 1):
-            if repeats or has_fields or (column.content == "text" and len(numeric) == 1):
-                return column
-        elif column in named and column.content == "text" and (has_fields or len(numeric) == 1):
-            if column.role != Role.NAME or not has_fields:
-                return column
-        elif repeats and len(np.unique(codes * len(dates) + date_codes)) > 0.95 * len(rows):
+        if not repeats and column.content == "numbers" and len(texts) > 1:
+            continue  # a number for each row, as under "id"
+        if repeats or has_fields or (column.content == "text" and len(numeric) == 1):
             return column
+    for column in columns:
+        if repeats and column.content == "text" and not _is_aside(column):
+            _, codes = grid.distinct(rows, column.position)
+            if len(np.unique(codes * len(dates) + date_codes)) > 0.95 * len(rows):
+                return column
     return None
 
 
@@ -166,10 +177,18 @@ def _only_value(region: Region, columns: list[Column], log: Log) -> Column:
     )
 
 
+def _is_aside(column: Column) -> bool:
+    """Whether it is called Volume, Year or the like, and not in the way of a ticker."""
+    label = column.field or column.asset
+    return role_of(label) in (Role.OTHER, Role.DATE) and (len(label) > 4 or label.istitle())
+
+
 def _wide(region: Region, columns: list[Column], log: Log) -> Layout:
     values = [c for c in columns if c.content == "numbers" or (c.content == "empty" and c.asset)]
-    if texts := [column for column in columns if column.content == "text" and column.asset]:
-        log.warn(f"left out {_names(texts)}, which held text.")
+    values = [column for column in values if not _is_aside(column)] or values
+    kept = set(values)
+    if others := [column for column in columns if column.asset and column not in kept]:
+        log.warn(f"left out {_names(others)}, as not the prices of an asset.")
     if len(values) > 1 and (nameless := [column for column in values if not column.asset]):
         raise DataError(f"the header has no ticker over {_names(nameless)}. Add it, or delete it.")
     if 4 <= len(values) <= 12 and any(
@@ -180,6 +199,8 @@ def _wide(region: Region, columns: list[Column], log: Log) -> Layout:
             f"{_names(values)} look like the open, high, low and close of one asset, under names "
             f"that are not known. Name the close with {_NAME_IT}."
         )
+    if not values:
+        raise DataError("it has dates, but no column of numbers beside them.")
     log.note("layout", "wide: a column per asset")
     return Layout({column.position: column.asset for column in values})
 

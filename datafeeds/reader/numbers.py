@@ -140,13 +140,14 @@ def _bare(cells: pa.Array) -> pa.Array:
 @cache
 def _undressing() -> list[tuple[str, str]]:
     names = "|".join(map(re.escape, sorted(units(), key=len, reverse=True)))
-    sign = rf"(?:[a-z]{{0,3}}\p{{Sc}}|(?:{names})\.?|%)"
+    symbol = r"[a-z]{0,3}\p{Sc}|%"
     return [
         (r'^="(.*)"$|[\x{200e}\x{200f}]', r"\1"),
         ("\u2212|^\u2013", "-"),
         ("\u2019", "'"),
-        (rf"^([-+(]?)\s*{sign}\s*([-+(]?[\d.,])", r"\1\2"),
-        (rf"([\d.,)])\s*(?:{sign}|p)(\)?)$", r"\1\2"),
+        (rf"^([-+(]?)\s*(?:{symbol}|(?:{names})[.\s])\s*([-+(]?[\d.,])", r"\1\2"),
+        (rf"^(?:{names})(\d+[.,]\d)", r"\1"),  # not US10 or FR0000120073, which are names
+        (rf"([\d.,)])\s*(?:{symbol}|(?:{names})\.?|p)(\)?)$", r"\1\2"),
         (r"^\(([\d.,' ]+)\)$", r"-\1"),  # an accountant's minus
         (r"^[+']\s*(\d)", r"\1"),
     ]

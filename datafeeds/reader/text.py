@@ -113,7 +113,7 @@ def _find_separator(text: str) -> str:
     """The first separator that most lines have, outside quotes."""
     lines = text.split("\n", 400)[:400]
     # Some exports pad their comma-separated cells with tabs.
-    bare = [re.sub(r'"[^"]*"|\t(?=,)|(?<=,)\t', "x", line[:2000]).strip(" ") for line in lines]
+    bare = [re.sub(r'"[^"]*"|\t(?=,)|(?<=,)\t', "0", line[:2000]).strip(" ") for line in lines]
     filled = [line for line in bare if re.search(r"\d", line)] or [line for line in bare if line]
     counts = {mark: sum(mark in line for line in filled) for mark in _SEPARATORS}
     enough = max(1, max(counts.values()) / 2)

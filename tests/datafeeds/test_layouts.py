@@ -1,9 +1,14 @@
 # ruff: noqa: E501, RUF001
 """Layouts in the style of many vendors, with made-up prices. None may give a warning."""
 
+import warnings
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from sparsefolio.datafeeds import DataError, DataWarning, load_prices
 
@@ -43,6 +48,8 @@ SINGLE = {
     "yfinance, one ticker: AAA": "Price,Close,High,Volume\nTicker,AAA,AAA,AAA\nDate,,,\n2024-01-30,1010.5,2,3\n2024-01-31,1020.25,2,3",
     "yfinance, index reset: AAA": "Date,Close,High,Volume\n,AAA,AAA,AAA\n2024-01-30,1010.5,2,3\n2024-01-31,1020.25,2,3",
     "units row: prices": "Date,Close,Volume\n,USD,shares\n2024-01-30,1010.5,2\n2024-01-31,1020.25,2",
+    "all in quotes, with remarks: prices": '# Saved 2024-02-01\n"Date","Close"\n"30.01.2024","1.010,50"\n"31.01.2024","1.020,25"',
+    "database: prices": "id,date,close\n17,2024-01-30,1010.5\n25,2024-01-31,1020.25",
     "no header: prices": "2024-01-30,1010.5\n2024-01-31,1020.25",
     "javascript dates: prices": "Date,Close\nTue Jan 30 2024 00:00:00 GMT+0100 (CET),1010.5\nWed Jan 31 2024 00:00:00 GMT+0100 (CET),1020.25",
     "one column in a spreadsheet: prices": '"Date,Close"\n"2024-01-30,1010.5"\n"2024-01-31,1020.25"',
@@ -64,6 +71,9 @@ PAIRS = {
     "wide, across: A B": "Ticker,2024-01-30,2024-01-31\nA,10.5,11.5\nB,20.25,21.25",
     "datastream: U:A U:B": "Start,2024-01-30\nName,ALPHA,BETA\nCode,U:A,U:B\nCURRENCY,U$,U$\n30/01/2024,10.5,20.25\n31/01/2024,11.5,21.25",
     "bloomberg: A B": ",A,,B,\nDates,PX_LAST,PX_VOLUME,PX_LAST,PX_VOLUME\n30/01/2024,10.5,1,20.25,1\n31/01/2024,11.5,1,21.25,1",
+    "bloomberg, three rows: A B": ",A,B\n,Last Price,Last Price\nDates,PX_LAST,PX_LAST\n30/01/2024,10.5,20.25\n31/01/2024,11.5,21.25",
+    "wide, with notes: A B": ",A,B\nunit,Points,Points\nupdated,2024-02-01,2024-02-02\n2024-01-30,10.5,20.25\n2024-01-31,11.5,21.25",
+    "long, by ISIN: FR0000000001 US0000000002": "FR0000000001;30/01/24;10,5\nFR0000000001;31/01/24;11,5\nUS0000000002;30/01/24;20,25\nUS0000000002;31/01/24;21,25",
     "bloomberg, own dates: A B": "A,,,B,\nDate,PX_LAST,,Date,PX_LAST\n30/01/2024,10.5,,31/01/2024,21.25\n31/01/2024,11.5,,30/01/2024,20.25",
     "own dates: A B": "Date,A,Date.1,B\n2024-01-30,10.5,2024-01-31,21.25\n2024-01-31,11.5,2024-01-30,20.25",
     "yfinance, old: A B": ",Adj Close,Adj Close,Close,Close\n,A,B,A,B\nDate,,,,\n2024-01-30,10.5,20.25,1,2\n2024-01-31,11.5,21.25,1,2",
@@ -116,6 +126,8 @@ def test_two_assets(saved, style):
         ("Date,Close,Close\n2024-01-30,1,2\n2024-01-31,1,2", "two different values"),
         ("2024-01-30,1.5,2\n2024-01-31,1.5,2", "header row of tickers"),
         ("Date,A,\n2024-01-30,1.5,2\n2024-01-31,1.5,7", "no ticker over column 3"),
+        ("Year,Month,A\n2024,Jan,1.5\n2024,Feb,1.6", "split over"),
+        ("Date,A\n2024-01-30,x\n2024-01-31,y", "no column of numbers"),
         ("<!DOCTYPE html><p>Sign in", "web page"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "old .xls"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not text"),
@@ -144,11 +156,29 @@ def test_nothing_is_left_out_in_silence(saved, rows, warning, kept):
         assert load_prices(saved(f"Date,A,B\n{rows}")).count().sum() == kept
 
 
+def test_a_volume_or_a_year_is_no_asset(saved):
+    with pytest.warns(DataWarning, match="left out Year, Volume"):
+        assert list(load_prices(saved("Date,Year,A,Volume\n2024-01-30,2024,1.5,900"))) == ["A"]
+
+
 def test_spellings_of_one_ticker_are_joined_unless_they_share_a_date(saved):
     text = "symbol,date,price\nmsft,2024-01-29,1\nMSFT,2024-01-30,2\nMSFT,2024-01-31,3\n"
     with pytest.warns(DataWarning, match="msft, MSFT were read as one"):
         assert load_prices(saved(text)).to_dict("list") == {"MSFT": [1, 2, 3]}
     assert list(load_prices(saved(text + "msft,2024-01-31,9"))) == ["msft", "MSFT"]
+
+
+@settings(max_examples=150)
+@given(st.sampled_from([*SINGLE.values(), *PAIRS.values()]), st.data())
+def test_a_damaged_file_gives_sound_prices_or_a_data_error(tmp_path_factory, text, data):
+    start, length = data.draw(st.integers(0, len(text))), data.draw(st.integers(0, 40))
+    path = tmp_path_factory.getbasetemp() / "damaged.csv"
+    junk = data.draw(st.text(',;"\n -.0é', max_size=3))
+    path.write_text(text[:start] + junk + text[start + length :], encoding="utf-8")
+    with warnings.catch_warnings(action="ignore", category=DataWarning), suppress(DataError):
+        prices = load_prices(path)
+        assert prices.index.is_monotonic_increasing and prices.index.is_unique
+        assert prices.columns.is_unique and (prices.min() > 0).all()
 
 
 def test_an_empty_adjusted_close_gives_way_to_the_close(saved):

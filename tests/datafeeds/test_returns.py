@@ -66,6 +66,11 @@ def test_returns_that_are_all_positive_are_not_taken_for_prices(saved):
         load_prices(saved((1 + RETURNS).to_csv()))
 
 
+def test_penny_prices_are_not_taken_for_returns(saved):
+    with pytest.raises(DataError, match="load_prices"):
+        load_returns(saved((PRICES / 1000).to_csv()))
+
+
 def test_a_doubtful_unit_is_asked(saved):
     path = saved((7 * RETURNS).clip(lower=-0.9).to_csv())
     with pytest.raises(DataError, match='unit="fraction" or unit="percent"'):

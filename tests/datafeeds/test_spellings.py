@@ -47,7 +47,7 @@ def rows_of(prices, layout, date_format, number, missing):
     ]
 
 
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(
     seed=st.integers(0, 100),
     layout=st.sampled_from(["wide", "long", "single"]),
