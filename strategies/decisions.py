@@ -74,7 +74,8 @@ def decide(
     portfolio = _solve(optimizer, rules, returns, index, per_year, keywords)
     weights = np.zeros(len(eligible))
     weights[eligible] = portfolio.weights.to_numpy()
-    active = returns.to_numpy() @ weights[eligible] - index.to_numpy()
+    # Not a matrix product, whose rounding would depend on the threads that BLAS has.
+    active = (returns.to_numpy() * weights[eligible]).sum(axis=1) - index.to_numpy()
     return Decision(history.row, portfolio, weights, yearly_deviation(active, per_year))
 
 

@@ -15,7 +15,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from sparsefolio.optimizers.workers import cores
 
 logger = logging.getLogger(__name__)
 
@@ -51,11 +51,6 @@ def open_executor(scheduler: str | None = None, workers: int | None = None) -> I
             raise
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-def cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class ThisProcess(Executor):
@@ -101,7 +96,6 @@ class LocalProcesses(Executor):
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
-    threadpool_limits(1)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
 

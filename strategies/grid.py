@@ -1,6 +1,5 @@
 """A study's grid: every combination of optimizers and settings, once, under a name of its own."""
 
-import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -36,7 +35,7 @@ def expand(optimizers: Sequence[Optimizer], options: Mapping[str, Any]) -> dict[
         if not optimizer.takes_target:
             settings = Settings.of({k: v for k, v in keywords.items() if k not in _NO_TARGET})
         run = Run(optimizer, settings)
-        runs.setdefault(json.dumps(run.describe(), sort_keys=True), run)
+        runs.setdefault(run.identity, run)
     return dict(zip(_labels(list(runs.values())), runs.values(), strict=True))
 
 

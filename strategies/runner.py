@@ -1,5 +1,6 @@
 """Running one backtest through a Cerebro."""
 
+import json
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -69,6 +70,11 @@ class Run:
         """All that the result depends on besides the data, ready for JSON."""
         limits = {k: v for k, v in self.optimizer.settings().items() if k != "threads"}
         return {"optimizer": limits, "settings": self.settings.as_dict()}
+
+    @property
+    def identity(self) -> str:
+        """Equal for runs that give the same result. A subclass may keep its parent's name."""
+        return json.dumps([type(self.optimizer).__qualname__, self.describe()], sort_keys=True)
 
     def prepare(self, market: Market) -> tuple[int, AlignedIndex | None]:
         """The split's row and the index on the prices' rows. Raises all that can be foreseen."""

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from dataclasses import fields
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -29,8 +28,8 @@ _SCALARS = ("label", "periods_per_year", "risk_periods_per_year", "has_membershi
 
 def run_key(run: Run, input_hash: str) -> str:
     """Changes with the optimizer, the settings, the data, the format or sparsefolio's version."""
-    identity = [run.describe(), input_hash, FORMAT_VERSION, version("sparsefolio")]
-    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:32]
+    identity = [run.identity, input_hash, FORMAT_VERSION, version("sparsefolio")]
+    return hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:32]
 
 
 def save_run(result: BacktestResult, path: StrPath) -> None:
@@ -92,10 +91,9 @@ def _decode(document: Document, optimizer: Optimizer) -> BacktestResult:
 
 
 def _optimizer(settings: Document) -> Optimizer:
-    model = MODELS[settings["model"]]
-    keywords = {
-        field.name: settings[field.name] for field in fields(model) if field.name in settings
-    }
+    keywords = dict(settings)
+    name = keywords.pop("model")
+    model = MODELS.get(name) or {model.name: model for model in MODELS.values()}[name]
     if "groups" in keywords:
         keywords["groups"] = [Group(**group) for group in keywords["groups"]]
     return model(**keywords)

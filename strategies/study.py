@@ -11,7 +11,6 @@ from tempfile import TemporaryFile
 from typing import Any
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from sparsefolio.datafeeds import DataError, DataWarning
 from sparsefolio.datafeeds.files import StrPath
@@ -117,7 +116,6 @@ def _execute(
             executor = executor.get_executor(pure=False)
         if len(runs) == 1 and isinstance(executor, executors.LocalProcesses):
             executor = executors.ThisProcess()
-        stack.enter_context(threadpool_limits(1))  # restores what runs in this process change
         common = (
             stack.enter_context(executors.shared(executor, market)),
             executors.threads_per_call(executor, len(runs)),
@@ -167,8 +165,6 @@ def _work(run: Run, market: Any, threads: int, release: str) -> BacktestResult:
             f"A worker has sparsefolio {version('sparsefolio')}, not {release}. Install the same "
             "version on every machine."
         )
-    # BLAS rounds differently on different numbers of threads, and a study must not.
-    threadpool_limits(1)
     if getattr(run.optimizer, "threads", 1) is None:
         changes: dict[str, Any] = {"threads": threads}
         run = replace(run, optimizer=replace(run.optimizer, **changes))

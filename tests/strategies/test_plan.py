@@ -1,0 +1,87 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sparsefolio.optimizers import LAM
+from sparsefolio.strategies import backtest, plan_orders
+from support.backtests import random_prices
+
+PRICES = pd.Series({"A": 100.0, "B": 30.0, "C": 7.0})
+
+
+def rows(plan):
+    return plan.orders[["ticker", "shares"]].to_numpy().tolist()
+
+
+def test_cash_that_is_just_enough_is_all_spent():
+    plan = plan_orders(pd.Series({"A": 1.0}), PRICES, cash=1000)
+    assert (rows(plan), plan.cash) == ([["A", 10]], 0)
+
+
+def test_sales_come_first_and_pay_for_the_purchases():
+    weights = pd.Series({"A": 0.5, "B": 0.5, "C": 0.0})
+    plan = plan_orders(weights, PRICES, cash=50, holdings={"C": 200, "B": 10}, cost_bps=10, fee=1)
+    assert rows(plan) == [["C", -200], ["A", 8], ["B", 19]]
+    assert plan.costs == pytest.approx(3 + 0.001 * (1400 + 800 + 570))
+    assert plan.cash == pytest.approx(50 + 1400 - 800 - 570 - plan.costs)
+    assert plan.holdings.to_dict() == {"A": 8, "B": 29}
+
+
+def test_a_plan_that_was_carried_out_asks_for_nothing_more():
+    weights = pd.Series({"A": 0.37, "B": 0.41, "C": 0.22})
+    plan = plan_orders(weights, PRICES, cash=50_000, cost_bps=10, fee=1)
+    again = plan_orders(weights, PRICES, cash=plan.cash, holdings=plan.holdings, cost_bps=10, fee=1)
+    assert rows(again) == []
+
+
+def test_a_holding_worth_less_than_the_fee_is_kept_if_there_is_no_cash_to_sell_it():
+    assert rows(plan_orders(pd.Series({"A": 1.0}), PRICES, cash=1, holdings={"C": 1}, fee=10)) == []
+
+
+def test_it_is_what_a_backtest_would_buy():
+    prices, trading = random_prices(), {"cash": 5000, "cost_bps": 10, "fee": 2}
+    result = backtest(LAM(max_assets=3), prices, window=59, whole_shares=True, **trading)
+    plan = plan_orders(result.weights.iloc[0], prices, **trading)
+    pd.testing.assert_frame_equal(plan.orders, result.trades.drop(columns="date"))
+
+
+@given(
+    seed=st.integers(0, 10_000),
+    cash=st.sampled_from([1, 300, 50_000]),
+    cost_bps=st.sampled_from([0, 10, 500]),
+    fee=st.sampled_from([0, 0, 5]),
+)
+def test_whole_shares_near_the_weights_and_never_overdrawn(seed, cash, cost_bps, fee):
+    rng = np.random.default_rng(seed)
+    prices = pd.Series(rng.uniform(1, 300, 6).round(2))
+    weights = pd.Series(np.append(rng.dirichlet(np.ones(4)), [0, 0]))
+    held = pd.Series(rng.integers(0, 30, 6) * rng.integers(0, 2, 6))
+    plan = plan_orders(weights, prices, cash=cash, holdings=held, cost_bps=cost_bps, fee=fee)
+    orders, after = plan.orders, plan.holdings.reindex(prices.index, fill_value=0)
+    balance = cash - (orders["shares"] * orders["price"] + orders["cost"]).cumsum()
+    assert (balance > -1e-9).all()
+    assert plan.cash >= 0
+    assert (orders["shares"] % 1 == 0).all()
+    value = plan.cash + after @ prices
+    assert value == pytest.approx(cash + held @ prices - plan.costs)
+    if not fee:
+        slack = 1 + cost_bps / 1e4 * prices.sum() / prices
+        assert ((after - weights * value / prices).abs() <= slack).all()
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"holdings": {"Z": 1}}, "no price for Z"),
+        ({"holdings": {"A": -1}}, "correct A"),
+        ({"cash": -5}, "cash must be"),
+        ({"cash": 0}, "nothing to invest"),
+        ({"cost_bps": -1}, "cost_bps must be"),
+        ({"weights": pd.Series({"A": 60, "B": 40})}, "sum to at most 1"),
+    ],
+)
+def test_bad_input_names_its_cause(keywords, message):
+    with pytest.raises(ValueError, match=message):
+        plan_orders(**{"weights": pd.Series({"A": 1.0}), "prices": PRICES, "cash": 100} | keywords)
