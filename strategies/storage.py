@@ -93,7 +93,7 @@ def _decode(document: Document, optimizer: Optimizer) -> BacktestResult:
 def _optimizer(settings: Document) -> Optimizer:
     keywords = dict(settings)
     name = keywords.pop("model")
-    model = MODELS.get(name) or {model.name: model for model in MODELS.values()}[name]
+    model = {model.name: model for model in MODELS.values()}[name]
     if "groups" in keywords:
         keywords["groups"] = [Group(**group) for group in keywords["groups"]]
     return model(**keywords)

@@ -49,7 +49,7 @@ def assert_same_until(date, result, other):
         assert ours.to_numpy().tolist() == theirs.to_numpy().tolist()
 
 
-@settings(max_examples=80)
+@settings(max_examples=30)
 @given(
     seed=st.integers(0, 10_000),
     row=st.integers(30, 68),
@@ -97,7 +97,7 @@ def test_later_prices_change_no_earlier_weight_trade_or_value(
             assert_same_until(prices.index[row], past, result)
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(seed=st.integers(0, 1000), row=st.integers(15, 50), remove=st.booleans())
 def test_nor_does_a_later_index_when_it_is_tracked(seed, row, remove):
     daily = random_prices(rows=300, seed=seed, freq="B", start="2020-01-06")

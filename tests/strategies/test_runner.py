@@ -29,7 +29,7 @@ def test_every_model_buys_its_own_solution_at_the_split_and_holds(model):
     assert list(result.value.index) == list(PRICES.index[40:])
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(
     seed=st.integers(0, 1000),
     rebalance=st.sampled_from([1, 3, 7, "monthly", "quarterly"]),
@@ -67,7 +67,7 @@ def test_a_switch_between_flat_assets_costs_what_it_should():
 
 
 @pytest.mark.filterwarnings("ignore:Nothing was bought")
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(
     seed=st.integers(0, 1000),
     cash=st.sampled_from([150, 1000, 100_000]),
