@@ -96,7 +96,7 @@ def _frontier_chart(
         for trace in sorted(traces, key=lambda trace: trace.optimizer.limited):
             draw_one(axes, trace)
         axes.set(xlabel=f"{_risk_name(traces)} per period", ylabel="Return per period")
-        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         percent_axis(axes.yaxis)
         if traces[0].optimizer.risk_measure != "variance":
             percent_axis(axes.xaxis)

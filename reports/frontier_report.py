@@ -130,15 +130,16 @@ def _row(trace: Trace, reference: Trace | None) -> dict[str, Any]:
 
 def _headline(sections: Sequence[dict[str, Any]]) -> str:
     """What the limits cost, where there is an unconstrained frontier to tell."""
-    priced = sorted(
-        (row["mean_extra"], row["trace"].label)
-        for section in sections
-        for row in section["rows"]
-        if math.isfinite(row["mean_extra"])
-    )
+    rows = [row for section in sections for row in section["rows"]]
+    priced = [row for row in rows if math.isfinite(row["mean_extra"])]
     if not priced:
         return "The least risk for each return."
-    costs = [f"{percent(extra)} for {label}" for extra, label in priced]
-    span = f"by {costs[0]}" if len(costs) == 1 else f"by between {costs[0]} and {costs[-1]}"
+    priced.sort(key=lambda row: row["mean_extra"])
+    costs = [f"{percent(row['mean_extra'])} for {row['trace'].label}" for row in priced]
+    span = costs[0] if len(costs) == 1 else f"between {costs[0]} and {costs[-1]}"
     measure = "variance" if [section["risk"] for section in sections] == ["Variance"] else "risk"
-    return f"At the same return, holding few assets raises the {measure} {span}, on average."
+    patchy = any(row["trace"].points["risk"].isna().any() for row in priced)
+    return (
+        f"At the same return, holding few assets raises the {measure} by {span}, on average."
+        f"{' Some targets have no portfolio.' if patchy else ''}"
+    )

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from sparsefolio.reports.metrics import TAIL, Performance, ratio
@@ -121,7 +122,7 @@ def _calendar_rows(returns: pd.Series) -> dict[str, str]:
     rows = {
         "MTD": percent(spans["Month"].iloc[-1]),
         "YTD": percent(spans["Year"].iloc[-1]),
-        "Expected Monthly": percent((1 + returns).prod() ** (1 / len(spans["Month"])) - 1),
+        "Expected Monthly": percent(math.expm1(np.log1p(spans["Month"].to_numpy()).mean())),
     }
     for name, span in (spans | {"Day": returns}).items():
         rows[f"Best {name}"] = percent(span.max())

@@ -1,7 +1,7 @@
 """The answer in plain words: what the comparison page and the command line say first."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,12 +29,31 @@ def verdict(runs: Sequence[Run], comparisons: Sequence[Comparison]) -> Verdict:
     judged = [comparison for comparison in comparisons if math.isfinite(comparison.lead)]
     benchmarks = [comparison for comparison in judged if comparison.kind == "benchmark"]
     twins = [comparison for comparison in judged if comparison.kind == "twin"]
-    best = ranked(runs)[0]
-    findings = (_tracking(runs), _least_risk(runs), _limit(twins), _baseline(runs), _proof(runs))
-    return Verdict(
-        headline=_against_benchmark(benchmarks) if benchmarks else _on_its_own(best, runs),
-        story=_story(best, runs),
-        findings=[finding for finding in findings if finding],
+    if errors := _tracking_errors(runs):  # then following the index was the aim, not beating it
+        best = min(errors, key=errors.__getitem__)
+        headline = _on_tracking(best, errors)
+    else:
+        best = ranked(runs)[0]
+        headline = _against_benchmark(benchmarks) if benchmarks else _on_its_own(best, runs)
+    findings = (_least_risk(runs), _limit(twins), _baseline(runs), _proof(runs))
+    story = _story(best, [best] if errors else runs)
+    return Verdict(headline, story, [finding for finding in findings if finding])
+
+
+def _tracking_errors(runs: Sequence[Run]) -> dict[Run, float]:
+    return {
+        run: error
+        for run in runs
+        if run.result.settings.track and run.index
+        if math.isfinite(error := run.performance.tracking_error(run.index.performance))
+    }
+
+
+def _on_tracking(closest: Run, errors: Mapping[Run, float]) -> str:
+    before = percent(closest.result.decisions["tracking_error_in"].mean())
+    return (
+        f"{closest.label} followed the index{' most closely' if len(errors) > 1 else ''}, with a "
+        f"tracking error of {percent(errors[closest])} a year, against {before} in sample."
     )
 
 
@@ -77,7 +96,7 @@ def _how_sure(leads: Sequence[Comparison]) -> str:
 
 def _on_its_own(best: Run, runs: Sequence[Run]) -> str:
     if len(runs) > 1 and all_have_sharpe(runs):
-        return f"{best.label} did best on return for risk, but that could be luck."
+        return f"{best.label} did best on return for risk, in hindsight."
     total = best.performance.total_return
     change = f"{'lost' if total < 0 else 'returned'} {percent(abs(total))}"
     return f"{best.label} {change}{', and no run did better' if len(runs) > 1 else ''}."
@@ -117,22 +136,6 @@ def _least_risk(runs: Sequence[Run]) -> Finding | None:
         detail += f". The index had {percent(calmest.index.performance.volatility)}"
     topic = "Lowest volatility" if len(runs) > 1 else "Volatility"
     return Finding(topic, percent(calmest.performance.volatility), f"{detail}.")
-
-
-def _tracking(runs: Sequence[Run]) -> Finding | None:
-    errors = {
-        run: error
-        for run in runs
-        if run.result.settings.track and run.index
-        if math.isfinite(error := run.performance.tracking_error(run.index.performance))
-    }
-    if not errors:
-        return None
-    closest = min(errors, key=errors.__getitem__)
-    before = percent(closest.result.decisions["tracking_error_in"].mean())
-    detail = f"A year, for {closest.label}, out of sample. In sample it was {before}."
-    topic = "Lowest tracking error" if len(errors) > 1 else "Tracking error"
-    return Finding(topic, percent(errors[closest]), detail)
 
 
 def _limit(twins: Sequence[Comparison]) -> Finding | None:

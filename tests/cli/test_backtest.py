@@ -89,7 +89,8 @@ def test_options_give_the_run_that_python_gives(folder):
     np.testing.assert_allclose(values()["LAM K=4"], expected.value, rtol=1e-12)
     assert runs(folder)[0]["settings"] == expected.settings.as_dict()
     text = Page(folder / "out" / "report.html").text
-    assert "out of sample. In sample it was" in text
+    error = (expected.returns - expected.index_returns).std() * 52**0.5
+    assert f"LAM K=4 followed the index, with a tracking error of {error:.2%} a year" in text
     assert "Survivorship" not in text
 
 

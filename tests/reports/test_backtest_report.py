@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sparsefolio.datafeeds import DataWarning
 from sparsefolio.optimizers import LAM, EqualWeight, Markowitz
 from sparsefolio.reports import backtest_report, write_report
 from sparsefolio.reports.comparison_charts import _thinned
@@ -155,6 +156,14 @@ def test_degenerate_runs_show_no_nonsense(report, returns):
     page = report([run_earning(returns, returns)])
     assert not re.search(r"\b(nan|inf|None)\b", page.text)
     assert "There is no telling" in page.text
+
+
+def test_a_run_that_never_bought_is_reported_as_such(report):
+    with pytest.warns(DataWarning, match="Nothing was bought"):
+        idle = backtest(EqualWeight(), PRICES, INDEX, lag=50)
+    page = report([idle])
+    assert "Nothing was bought. Cash: 100.0%" in page.text
+    assert not re.search(r"\b(nan|inf|None)\b", page.text)
 
 
 def test_without_an_index_equal_weight_is_the_benchmark(report, tmp_path):
