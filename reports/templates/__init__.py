@@ -1,0 +1,1 @@
+"""The Jinja templates of the pages, with their style sheet and script."""
