@@ -130,11 +130,21 @@ def _solve(
     estimation: EstimationOptions,
     keywords: dict[str, Any],
 ) -> Portfolio:
+    from sparsefolio.optimizers import InfeasibleError
+
     if target.max_sharpe:
         return optimizer.max_sharpe(data.sample, risk_free=target.risk_free or 0.0, **keywords)
     aim = target.keywords(data.periods_per_year, log=not estimation.simple_returns)
     track = data.index_returns if target.track else None
-    return optimizer.solve(data.sample, track=track, **aim, **keywords)
+    try:
+        return optimizer.solve(data.sample, track=track, **aim, **keywords)
+    except InfeasibleError as error:
+        if not target.annual_return:
+            raise
+        raise InfeasibleError(
+            f"{error} ({100 * target.annual_return[0]:g}% a year is {aim['target_return']:.6g} a "
+            f"period, at {data.periods_per_year} periods a year.)"
+        ) from error
 
 
 def _yearly_figures(

@@ -137,6 +137,7 @@ def test_both_orlib_formats(tmp_path):
     [
         ("--max-assets 2 --max-weight 0.4", "--max-assets 2 with --max-weight 0.4"),
         ("--target-return 0.08", "year"),
+        ("--annual-return 500%", "500% a year is 0.0344569 a period"),
         ("--include ZZZ", "ZZZ"),
         ("--model lam --model mad", "one --model"),
         ("--target-level 0 --max-sharpe", "one target"),
