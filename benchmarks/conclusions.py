@@ -25,7 +25,7 @@ def tally(runs: pd.DataFrame) -> list[str]:
             _effect_of_limit(limited)
         ),
     }
-    lines = ["The paper's conclusions, counted:"]
+    lines = []
     for number, (claim, counts) in enumerate(conclusions.items(), start=1):
         lines += [f"{number}. {claim}", *(f"   {count}" for count in counts)]
     return lines

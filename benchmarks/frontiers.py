@@ -38,6 +38,11 @@ _COLUMNS = (
     Column("reference_worst_excess", "Excess", ".3%"),
     Column("published", "Authors"),
 )
+_LEGEND = {
+    "paper_seconds": "Paper: its seconds, on a 2.2 GHz Core 2 Duo. Context, not a race.",
+    "reference": "Reference: points that match or beat it. Excess: the most that ours is worse.",
+    "published": "Authors: points that match or beat the authors' own portfolios.",
+}
 
 
 def plan(
@@ -161,12 +166,12 @@ def _compare(
 
 def _conclude(rows: list[Row]) -> list[str]:
     totals = pd.DataFrame(rows).groupby("method", sort=False)[["seconds", "proved", "points"]].sum()
+    shown = {key for row in rows for key, value in row.items() if value is not None}
     return [
         *(
             f"{method}: {total['proved']:.0f} of {total['points']:.0f} points proved "
             f"in {total['seconds']:.2f} s."
             for method, total in totals.iterrows()
         ),
-        "Paper: its seconds for 500 points, on a 2.2 GHz Core 2 Duo. Context, not a race.",
-        "Reference, Authors: points that match or beat theirs. Excess: the worst of ours.",
+        *(line for key, line in _LEGEND.items() if key in shown),
     ]

@@ -24,6 +24,8 @@ from sparsefolio.strategies import BacktestResult, backtest
 FIGURES = dict(zip(LEVELS, (8, 9), strict=True))
 FIGURE_MARKETS = ("FTSE100", "SP500")
 
+Suspects = dict[str, list[str]]
+
 _COLUMNS = (
     Column("set", "Market"),
     Column("portfolio", "Portfolio"),
@@ -34,7 +36,8 @@ _COLUMNS = (
     Column("volatility", "Volatility", ".1%"),
     Column("sharpe", "Sharpe", ".2f"),
     Column("gap", "Gap", ".1%"),
-    Column("suspect", "Suspect"),
+    Column("suspect_in_sample", "Suspect before", ".1%"),
+    Column("suspect_out_of_sample", "after", ".1%"),
 )
 
 
@@ -93,7 +96,7 @@ class _Experiment:
         )
 
 
-def _row(market: Dataset, result: BacktestResult, twin: BacktestResult, suspects: set[str]) -> Row:
+def _row(market: Dataset, result: BacktestResult, twin: BacktestResult, suspects: Suspects) -> Row:
     assert result.index_value is not None
     optimizer: Any = result.optimizer
     cash, weights = result.settings.cash, result.weights.iloc[0]
@@ -116,7 +119,7 @@ def _row(market: Dataset, result: BacktestResult, twin: BacktestResult, suspects
         **{f"lead_{weeks}_weeks": lead.iloc[weeks] for weeks in HORIZONS if weeks < len(lead)},
         "distance_from_twin": (result.value - twin.value).iloc[1:].abs().mean() / cash,
         "gap": result.decisions["gap"].iloc[0],
-        "suspect": weights[held.intersection(list(suspects))].sum() or None,
+        **{column: weights[held.intersection(names)].sum() for column, names in suspects.items()},
         "check": verdict(_faults(market, result)),
     }
 
@@ -138,13 +141,27 @@ def _faults(market: Dataset, result: BacktestResult) -> list[str]:
     return faults
 
 
-def _suspects(prices: pd.DataFrame) -> set[str]:
-    return {str(finding.ticker) for finding in inspect_prices(prices) if finding.suspect}
+def _suspects(prices: pd.DataFrame) -> Suspects:
+    """A bad price before the split misleads the estimate; one after it falsifies the result."""
+    suspects: Suspects = {"suspect_in_sample": [], "suspect_out_of_sample": []}
+    for finding in inspect_prices(prices):
+        if finding.suspect:
+            period = "out_of_sample" if finding.date > pd.Timestamp(paper.SPLIT) else "in_sample"
+            suspects[f"suspect_{period}"].append(str(finding.ticker))
+    return suspects
 
 
 def _conclude(rows: list[Row]) -> list[str]:
-    lines = ["Suspect: the weight in stocks with a suspect price jump, which are used as they are."]
-    if any(row["set"] == "MIBTEL" for row in rows):
+    runs = pd.DataFrame(rows)
+    lines = [
+        "Suspect: the weight in stocks with a suspect price jump before the split, and after it.",
+        "The prices are used as they are. They hold only survivors; the indices lack dividends.",
+    ]
+    if (runs["set"] == "MIBTEL").any():
         lines.append("The FTSE MIB stands in for the MIBTEL index.")
-    lines.append("The markets hold only survivors, and the indices leave out dividends.")
-    return [*lines, "", *tally(pd.DataFrame(rows))]
+    lines += ["", "The paper's conclusions, counted:", *tally(runs)]
+    sound = runs[runs.groupby("set")["suspect_out_of_sample"].transform("max") == 0]
+    if 0 < len(sound) < len(runs):
+        markets = ", ".join(sound["set"].unique())
+        lines += ["", f"Only where no stock jumped while held ({markets}):", *tally(sound)]
+    return lines

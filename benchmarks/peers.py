@@ -6,6 +6,7 @@ All go through the same optimizer, so they get the same problem, gap, threads an
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -127,10 +128,10 @@ class _Race:
             ours, seconds = timed(lambda: self._solve_each(native, grid[self.points]))
             single = self._row("native", ours, seconds)
             rivals = [self._by_peer(peer, ours) for peer in self.peers]
-        for row in rivals:
-            if pace := row.get("seconds_per_point"):
-                row["times_native"] = pace / single["seconds_per_point"]
-                row["times_frontier"] = pace / whole["seconds_per_point"]
+        for row, own in product(rivals, (single, whole)):
+            # A proof of ours that was cut short would flatter the ratio.
+            if "seconds_per_point" in row and own["proved"] == own["points"]:
+                row[f"times_{own['solver']}"] = row["seconds_per_point"] / own["seconds_per_point"]
         return [whole, single, *rivals]
 
     def _whole_frontier(self) -> Row:
@@ -147,7 +148,7 @@ class _Race:
         try:
             warm_up([optimizer])
             theirs, seconds = timed(lambda: self._solve_each(optimizer, ours.points["target"]))
-        except (SolveError, ValueError) as error:  # such as the size limit of a free edition
+        except SolveError as error:  # such as the size limit of a free edition
             return self._heading(peer) | {"note": str(error), "check": PASSED}
         clashes = check_against(theirs.points, ours.points, "the native solver", PEER_TOLERANCE)
         clashes += check_against(ours.points, theirs.points, peer, PEER_TOLERANCE)
@@ -161,7 +162,9 @@ class _Race:
                 portfolio = optimizer.solve(sample, target_return=target, holdings=self.holdings)
             except InfeasibleError:
                 parts.append(Answers.of_failure("infeasible", target, assets))
-            except SolveError:
+            except SolveError as error:
+                if error.__cause__:  # the solver itself refused, which is no time to compare
+                    raise
                 parts.append(Answers.of_failure("unknown", target, assets))
             else:
                 parts.append(Answers.of_portfolio(portfolio, target))
@@ -191,7 +194,8 @@ class _Race:
 def _conclude(rows: list[Row]) -> list[str]:
     return [
         "native: one call a point, as for the peers. frontier: all 500 points in one call.",
-        "x: how many times as long the peer took. Where it left points unproved, it is a floor.",
+        "x: how many times as long the peer took, if we proved every point.",
+        "Where the peer ran into the time limit, its time and those ratios are only floors.",
         *(
             f"{row['solver']} did not run {row['model']} on {row['set']}: {row['note']}"
             for row in rows

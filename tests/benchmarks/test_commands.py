@@ -98,8 +98,8 @@ def test_a_peer_that_refuses_the_problem_costs_no_other_row(tmp_path, monkeypatc
     solve = LAM.solve
 
     def too_large_for_scip(self, *arguments, **keywords):
-        if self.solver == "scip":
-            raise SolveError("The licence is too small.")
+        if self.solver == "scip" and "target_return" in keywords:
+            raise SolveError("The licence is too small.") from RuntimeError()
         return solve(self, *arguments, **keywords)
 
     monkeypatch.setattr(LAM, "solve", too_large_for_scip)
@@ -133,6 +133,16 @@ def test_tracking_errors_equal_those_of_the_best_pair(tmp_path):
     later = np.diff(np.log(value)) - returns[145:, 0]
     assert table["in_sample_error"][0] == pytest.approx((52 * variance) ** 0.5)
     assert table["out_of_sample_error"][0] == pytest.approx(later.std(ddof=1) * 52**0.5)
+
+
+def test_a_market_whose_prices_jump_while_held_is_left_out_of_a_second_count(tmp_path):
+    for market, index in (("FTSE100", "FTSE"), ("SP500", "GSPC")):
+        prices, _ = write_market(tmp_path, f"{market}.csv", f"{index}.csv", "2006-01-02", 116)
+    prices.loc["2007-10-01":, list("ABC")] *= 100
+    prices.to_csv(tmp_path / "SP500.csv")
+    table, text = bench("out-of-sample", "--max-assets 2 --effort search", data=".")
+    assert set(table.query("suspect_out_of_sample > 0")["set"]) == {"SP500"}
+    assert "Only where no stock jumped while held (FTSE100)" in text
 
 
 def test_out_of_sample(tmp_path):
