@@ -11,15 +11,17 @@ import numpy as np
 from sparsefolio.optimizers.kernels import increasing_set
 from sparsefolio.optimizers.kernels.active_set import Objective
 from sparsefolio.optimizers.kernels.compiler import Floats, Ints
+from sparsefolio.optimizers.kernels.engines import relax_with
 from sparsefolio.optimizers.kernels.faces import new_face
 from sparsefolio.optimizers.kernels.increasing_set import NOBODY, Searcher, Sets, Subset
-from sparsefolio.optimizers.kernels.limits import FREE, MEAN
+from sparsefolio.optimizers.kernels.limits import FREE, MEAN, Relax
 from sparsefolio.optimizers.kernels.quadratic import new_quadratic
 from sparsefolio.optimizers.problem import Answers, Problem
 from sparsefolio.optimizers.workers import Workers
 
 DEFAULT_BEAM = 400
 ANCHORS = 32
+POWER = 1.5
 ELITE = 24  # sets polished at each anchor
 BLOCK = 50  # targets polished in one task
 MOST_SETS = 5_000_000
@@ -41,7 +43,7 @@ def search(
 def _anchors(problem: Problem, targets: Floats) -> Floats:
     """Some of the targets, closer together at the low end, where most sets compete."""
     span = max(problem.limits.rows[MEAN].max(), targets[-1]) - targets[0]
-    marks = targets[0] + span * np.linspace(0, 1, ANCHORS) ** 1.5
+    marks = targets[0] + span * np.linspace(0, 1, ANCHORS) ** POWER
     return targets[np.unique(np.minimum(np.searchsorted(targets, marks), len(targets) - 1))]
 
 
@@ -63,6 +65,10 @@ def _searcher(problem: Problem) -> Searcher:
     )
 
 
+def _relax(searcher: Searcher) -> Relax:
+    return relax_with(searcher.subset.engine, searcher.limits)
+
+
 def _empty(count: int, size: int) -> Sets:
     return Sets(np.full((count, size), NOBODY, np.int64), np.full(count, np.inf))
 
@@ -81,13 +87,15 @@ def _grow(
         elif size > len(required):
             level = _next_level(searcher, level.members, target, 1 if workers.expired else beam)
         if size > 0:
-            increasing_set.rank(searcher, level, target, best)
+            increasing_set.rank(_relax(searcher), searcher, level, target, best)
         for wanted in sizes:
             if min(wanted, largest) == size:
                 found = np.isfinite(best.values)
                 polished = Sets(best.members[found, :size].copy(), best.values[found])
                 if not workers.expired:
-                    increasing_set.polish(searcher, np.full(found.sum(), target), polished)
+                    increasing_set.polish(
+                        _relax(searcher), searcher, np.full(found.sum(), target), polished
+                    )
                 elites[wanted] = polished.members
     return {size: elites.get(size, _empty(0, min(size, largest)).members) for size in sizes}
 
@@ -147,10 +155,10 @@ def _spread(problem: Problem, targets: Floats, elites: list[Ints], workers: Work
     def improve(index: int) -> Ints:
         block, searcher = blocks[index], searchers[index]
         own = Sets(best.members[block], best.values[block])
-        increasing_set.offer_everywhere(searcher, pool, targets[block], own)
+        increasing_set.offer_everywhere(_relax(searcher), searcher, pool, targets[block], own)
         changed = np.flatnonzero((own.values < polished[block]) & (not workers.expired))
         trial = Sets(own.members[changed], own.values[changed])
-        increasing_set.polish(searcher, targets[block][changed], trial)
+        increasing_set.polish(_relax(searcher), searcher, targets[block][changed], trial)
         novel = trial.members[trial.values < own.values[changed]]
         own.members[changed], own.values[changed] = trial
         polished[block] = own.values
@@ -160,6 +168,6 @@ def _spread(problem: Problem, targets: Floats, elites: list[Ints], workers: Work
     while len(pool):
         pool = pool[_distinct(pool)]
         pool = np.concatenate(workers.map(improve, range(len(blocks))))
-    increasing_set.weigh(searchers[0], targets, best, answers.weights)
+    increasing_set.weigh(_relax(searchers[0]), searchers[0], targets, best, answers.weights)
     answers.risks = best.values
     return answers

@@ -44,7 +44,7 @@ def relax(problem: Problem, targets: Floats, workers: Workers) -> Relaxed:
         end = min(first + SWEEP, len(targets))
         bounds = answers.bounds[first:end]
         for point in reversed(range(first, end)):  # high targets hold few assets: start there
-            node = Node(state, start, 0, problem.assets, targets[point], problem.ceiling, -np.inf)
+            node = Node(state, start, 0, problem.assets, targets[point], problem.ceiling)
             bound, slope, status, risk = solve_relaxation(engine, problem.limits, node)
             np.maximum(bounds, bound + slope * (targets[first:end] - targets[point]), out=bounds)
             if status == INFEASIBLE or bound >= problem.ceiling:
@@ -72,7 +72,7 @@ def solve_once(problem: Problem, target: float = 0.0, held: Ints | None = None) 
     state, engine, start = problem.root(), problem.engine(), problem.cold_start()
     if held is not None:
         state[:], state[held] = OUT, IN
-    node = Node(state, start, 0, problem.assets, float(target), problem.ceiling, -np.inf)
+    node = Node(state, start, 0, problem.assets, float(target), problem.ceiling)
     bound, _, status, risk = solve_relaxation(engine, problem.limits, node)
     return Solution(
         risk if status == SOLVED else np.inf, bound, start[: problem.assets], engine.prices

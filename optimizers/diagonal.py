@@ -44,9 +44,7 @@ def fitted(problem: Problem, weights: Floats, target: float, workers: Workers) -
     for turn in range(TURNS):
         if turn > 0:
             objective = _split(problem.risk, diagonal, LIFT)
-            node = Node(
-                state, start, 0, min(max(slots, 1), problem.assets), target, np.inf, -np.inf
-            )
+            node = Node(state, start, 0, min(max(slots, 1), problem.assets), target, np.inf)
             solve_relaxation(problem.engine(objective), problem.limits, node)
             importance += start
         value = (importance[independent] + 0.02 * (turn + 1) / len(room)) / np.sqrt(

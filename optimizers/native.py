@@ -23,7 +23,7 @@ GENERATIONS = 3  # of the neighbourhood search; chunks swap their best sets in b
 
 # Budgets of work for a chunk. A call with few chunks gets up to SINGLE times as much for each.
 SINGLE = 4
-GLANCE = SECOND // 20  # a proof that may make the search needless
+GLANCE = SECOND // 8  # a proof that may make the search needless
 SEARCH = SECOND // 2
 PROOF = SECOND
 HOPELESS_PROOF = SECOND // 25  # for a variance without a diagonal

@@ -96,7 +96,7 @@ class Problem:
         if isinstance(self.convex, Objective):
             return np.zeros(self.assets)
         start = np.ones(vertex_size(self.convex))  # no row is tight
-        start[: 3 * len(self.convex.cost)], start[-2:] = 0.0, np.nan
+        start[: 3 * len(self.convex.cost)] = 0.0
         return start
 
     def is_within_rows(self, weights: Floats, targets: Floats) -> Mask:

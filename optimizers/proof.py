@@ -7,7 +7,10 @@ import numpy as np
 from sparsefolio.optimizers import diagonal
 from sparsefolio.optimizers.convex import Relaxed
 from sparsefolio.optimizers.kernels.active_set import Objective
+from sparsefolio.optimizers.kernels.branching import NONE, Brancher, new_brancher
 from sparsefolio.optimizers.kernels.compiler import Floats, Ints
+from sparsefolio.optimizers.kernels.engines import relax_with
+from sparsefolio.optimizers.kernels.tableau import Program
 from sparsefolio.optimizers.kernels.tree import Board, Stack, explore
 from sparsefolio.optimizers.problem import Answers, Problem, Relaxation
 from sparsefolio.optimizers.risks import Variance
@@ -17,6 +20,7 @@ from sparsefolio.optimizers.workers import Workers
 SECOND = 5_000_000_000  # about what a core does in that time
 SLICE = SECOND // 40  # between looks at the clock, and between exchanges of portfolios
 MOST_STACKS = 64
+HEADROOM = 32  # by how many nodes a stack may grow in one slice
 
 
 class Proof:
@@ -34,7 +38,8 @@ class Proof:
             floors=np.full(len(known.targets), np.inf),
             tolerance=problem.tolerance,
         )
-        root = self._problem.root(), self._problem.cold_start(), known.bounds.copy()
+        no_teams = np.full(len(assets), NONE, np.int64)
+        root = self._problem.root(), no_teams, self._problem.cold_start(), known.bounds.copy()
         self._stacks = [Stack(*(part[None] for part in root))] if len(assets) else []
         self._rounds = 0
         self.work = 0
@@ -102,11 +107,23 @@ class Proof:
         board = board._replace(
             risks=board.risks.copy(), weights=board.weights.copy(), floors=board.floors.copy()
         )
-        depth = size + min(self._problem.limits.most[0], len(self._assets)) + 1
+        depth = size + HEADROOM
         stack = Stack(*(np.resize(part, (depth, part.shape[1])) for part in nodes))
         engine = self._problem.engine(self._relaxation)
-        size = explore(engine, self._problem.limits, board, stack, size, work)
+        limits = self._problem.limits
+        size = explore(
+            relax_with(engine, limits), engine, self._brancher(), limits, board, stack, size, work
+        )
         return Stack(*(part[:size] for part in stack)), board, int(engine.work[0])
+
+    def _brancher(self) -> Brancher:
+        """The perspective bound counts assets by itself. The others need teams."""
+        relaxation, limits = self._relaxation, self._problem.limits
+        if isinstance(relaxation, Program):
+            return new_brancher(limits, np.sqrt(relaxation.size[: len(self._assets)]), True)
+        if self.lacks_diagonal:
+            return new_brancher(limits, np.sqrt(relaxation.curvature.diagonal() + 0.05), True)
+        return new_brancher(limits, relaxation.root + 1e-6, False)
 
     def _learn(self, found: Board) -> None:
         board = self._board

@@ -163,8 +163,8 @@ def _extend_factor(active: ActiveSet, objective: Objective, tight: int) -> None:
         curvature = objective.curvature[asset]
         for other in range(place + 1):
             row[other] = curvature[support[other]] + shared[place] * shared[other]
-        for border in active.border[:tight]:
-            add_multiple(row, border[place], border, place + 1)
+        for i in range(tight):
+            add_multiple(row, active.border[i, place], active.border[i], place + 1)
         if shared[place] == 0:
             row[place] += objective.diagonal[asset]
         cholesky.append_row(active.factor, place)

@@ -4,6 +4,7 @@ import hashlib
 import logging
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -18,44 +19,56 @@ Ints = NDArray[np.int64]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-OPTIONS = {
+_OPTIONS = {
     "nogil": True,
     "error_model": "numpy",
     # Sums may be reordered, so that they vectorise. Infinities keep their meaning.
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     # Callers own all memory, which spares the kernels atomic reference counts on every call.
     "_nrt": False,
-    "no_cfunc_wrapper": True,
 }
+_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 _FINGERPRINT = hashlib.sha256(_SOURCES).hexdigest()[:8]
 
 
+def _cached(compile_: Callable[..., Any], function: Function) -> Function:
+    # numba watches only a function's own file, so the cache's name covers those it calls too.
+    function.__qualname__ = f"{function.__name__}_{_FINGERPRINT}"
+    try:
+        return cast(Function, compile_(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no cache folder is writable
+        return cast(Function, compile_(**_OPTIONS)(function))
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk."""
-    # numba watches only a function's own file, so the cache's name covers those it calls too.
-    function.__qualname__ += f"_{_FINGERPRINT}"
-    try:
-        return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
-    except RuntimeError:  # no cache folder is writable
-        return cast(Function, numba.njit(**OPTIONS)(function))
+    return _cached(numba.njit, function)
+
+
+def callback(function: Function, result: Any, *arguments: Any) -> Function:
+    """Compile a function that kernels take as an argument, for values like these.
+
+    numba compiles a routine again into every caller, which takes too long for a large one.
+    """
+    signature = numba.typeof(result)(*map(numba.typeof, arguments))
+    return _cached(partial(numba.cfunc, signature), function)
 
 
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **OPTIONS)(function))
+    return cast(Function, numba.njit(**_INTERNAL)(function))
 
 
 def inline(function: Function) -> Function:
     """Compile a small routine into its callers."""
-    compile_ = numba.njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)
-    return cast(Function, compile_(function))
+    return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))
 
 
 def view(function: Function) -> Function:
     """Paste in a function that returns part of an array, which a compiled one may not do."""
-    return cast(Function, numba.njit(inline="always", **OPTIONS)(function))
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 class _Stopwatch(event.Listener):

@@ -1,41 +1,37 @@
-"""What the tree asks of an engine. The engine's type picks the code when a kernel is compiled."""
+"""The two engines behind one call: solve a node's relaxation."""
 
-from collections.abc import Callable
-from typing import Any
-
-from numba.extending import overload
+import threading
 
 from sparsefolio.optimizers.kernels import linear, quadratic
-from sparsefolio.optimizers.kernels.compiler import OPTIONS, Floats, kernel
-from sparsefolio.optimizers.kernels.limits import Limits, Node, Outcome
+from sparsefolio.optimizers.kernels.compiler import callback, kernel
+from sparsefolio.optimizers.kernels.limits import STOPPED, Limits, Node, Outcome, Relax
 from sparsefolio.optimizers.kernels.linear import Linear
 from sparsefolio.optimizers.kernels.quadratic import Quadratic
 
 Engine = Quadratic | Linear
 
-
-def _by_engine(for_quadratic: Callable[..., Any], for_linear: Callable[..., Any]) -> Any:
-    def method(engine: Any, limits: Any, argument: Any) -> Any:
-        raise TypeError("only kernels can call an engine")
-
-    @overload(method, jit_options=OPTIONS | {"forceinline": True})
-    def _choose(engine: Any, limits: Any, argument: Any) -> Any:
-        chosen = for_quadratic if engine.instance_class is Quadratic else for_linear
-
-        def call(engine: Any, limits: Any, argument: Any) -> Any:
-            return chosen(engine, limits, argument)
-
-        return call
-
-    return method
+_compiled: dict[type, Relax] = {}
+_lock = threading.Lock()
 
 
-relax: Callable[[Engine, Limits, Node], Outcome] = _by_engine(quadratic.relax, linear.relax)
-risk: Callable[[Engine, Limits, Floats], float] = _by_engine(quadratic.risk, linear.risk)
+def relax_with(engine: Engine, limits: Limits) -> Relax:
+    """The engine's `relax`, for a kernel to call. It is compiled when first asked for."""
+    with _lock:
+        if type(engine) not in _compiled:
+            source: Relax = quadratic.relax if isinstance(engine, Quadratic) else linear.relax
+            node = Node(limits.required, limits.low, 0, 0, 0.0, 0.0)
+            outcome = Outcome(0.0, 0.0, STOPPED, 0.0)
+            _compiled[type(engine)] = callback(source, outcome, engine, limits, node)
+        return _compiled[type(engine)]
+
+
+def solve_relaxation(engine: Engine, limits: Limits, node: Node) -> Outcome:
+    return Outcome(*_call(relax_with(engine, limits), engine, limits, node))
 
 
 @kernel
-def solve_relaxation(engine: Engine, limits: Limits, node: Node) -> tuple[float, float, int, float]:
-    """The node's `Outcome`, then the risk of the weights that it ended on."""
-    bound, slope, status = relax(engine, limits, node)
-    return bound, slope, status, risk(engine, limits, node.start)
+def _call(
+    relax: Relax, engine: Engine, limits: Limits, node: Node
+) -> tuple[float, float, int, float]:
+    bound, slope, status, risk = relax(engine, limits, node)
+    return bound, slope, status, risk

@@ -81,8 +81,8 @@ def _extend(face: Face, objective: Objective, size: int, asset: int) -> None:
     assets, scale = len(row), 1 / np.sqrt(face.variance[size, asset])
     for j in range(assets):
         row[j] = (covariance[j] + LIFT) * scale
-    for earlier in face.factor[:size]:
-        add_multiple(row, -earlier[asset] * scale, earlier, assets)
+    for earlier in range(size):
+        add_multiple(row, -face.factor[earlier, asset] * scale, face.factor[earlier], assets)
     row[asset] = 1 / scale
     budget, mean = face.budget[size, asset] * scale, face.mean[size, asset] * scale
     for j in range(assets):

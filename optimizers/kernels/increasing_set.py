@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsefolio.optimizers.kernels import faces, quadratic
+from sparsefolio.optimizers.kernels import faces
 from sparsefolio.optimizers.kernels.active_set import Objective
 from sparsefolio.optimizers.kernels.compiler import Floats, Ints, inline, kernel, routine
 from sparsefolio.optimizers.kernels.faces import Face
@@ -15,6 +15,7 @@ from sparsefolio.optimizers.kernels.limits import (
     SOLVED,
     Limits,
     Node,
+    Relax,
 )
 from sparsefolio.optimizers.kernels.quadratic import Quadratic
 from sparsefolio.optimizers.kernels.vectors import copy, fill
@@ -67,7 +68,9 @@ def _fits_counts(limits: Limits, members: Ints) -> bool:
 
 
 @routine
-def _evaluate(searcher: Searcher, members: Ints, target: float, cutoff: float) -> float:
+def _evaluate(
+    relax: Relax, searcher: Searcher, members: Ints, target: float, cutoff: float
+) -> float:
     """The least value of holding just these assets within all limits, if below the cutoff."""
     limits, subset = searcher.limits, searcher.subset
     capacity = 0.0
@@ -87,19 +90,20 @@ def _evaluate(searcher: Searcher, members: Ints, target: float, cutoff: float) -
         for other in range(len(members)):
             covariance = searcher.objective.curvature[asset, members[other]]
             subset.engine.objective.curvature[place, other] = covariance
-    node = Node(subset.state, subset.weights, 0, 0, target, cutoff, -np.inf)
-    if quadratic.relax(subset.engine, subset.limits, node).status != SOLVED:
-        return np.inf
-    return quadratic.risk(subset.engine, subset.limits, subset.weights)
+    node = Node(subset.state, subset.weights, 0, 0, target, cutoff)
+    outcome = relax(subset.engine, subset.limits, node)
+    return outcome.risk if outcome.status == SOLVED else np.inf
 
 
 @routine
-def _offer(searcher: Searcher, members: Ints, target: float, best: Sets, index: int) -> bool:
+def _offer(
+    relax: Relax, searcher: Searcher, members: Ints, target: float, best: Sets, index: int
+) -> bool:
     """Keep the set as entry `index` of `best` if it is better."""
     cutoff = best.values[index]
     if cutoff < np.inf:
         cutoff -= 1e-11 * abs(cutoff) + 1e-15
-    value = _evaluate(searcher, members, target, cutoff)
+    value = _evaluate(relax, searcher, members, target, cutoff)
     if not value < cutoff:
         return False
     best.values[index] = value
@@ -109,7 +113,7 @@ def _offer(searcher: Searcher, members: Ints, target: float, best: Sets, index: 
 
 
 @routine
-def _polish(searcher: Searcher, target: float, best: Sets, index: int) -> None:
+def _polish(relax: Relax, searcher: Searcher, target: float, best: Sets, index: int) -> None:
     """Add, drop and swap single assets until nothing improves."""
     limits, trial, base, values = searcher.limits, searcher.trial, searcher.base, searcher.values
     goal = faces.goal_at(searcher.objective, limits, target)
@@ -128,7 +132,7 @@ def _polish(searcher: Searcher, target: float, best: Sets, index: int) -> None:
                 continue
             a, b, c = searcher.face.sums[kept]
             if kept > 0 and faces.minimum(a, b, c, goal)[0] < best.values[index]:
-                improved |= _offer(searcher, trial[:kept], target, best, index)
+                improved |= _offer(relax, searcher, trial[:kept], target, best, index)
             faces.price_additions(searcher.face, goal, values)
             if dropped < size:
                 values[base[dropped]] = np.inf
@@ -137,7 +141,7 @@ def _polish(searcher: Searcher, target: float, best: Sets, index: int) -> None:
                 if trial[kept] == NOBODY:
                     break
                 values[trial[kept]] = np.inf
-                improved |= _offer(searcher, trial[: kept + 1], target, best, index)
+                improved |= _offer(relax, searcher, trial[: kept + 1], target, best, index)
 
 
 @inline
@@ -170,7 +174,8 @@ def grow(
     limits, face, values = searcher.limits, searcher.face, searcher.values
     goal, size = faces.goal_at(searcher.objective, limits, target), parents.shape[1]
     required, count = limits.required.sum(), 0
-    for used, parent in enumerate(parents):
+    for used in range(len(parents)):
+        parent = parents[used]
         if count >= enough:
             return used, count
         if not faces.move_to(face, searcher.objective, parent):
@@ -190,44 +195,46 @@ def grow(
 
 
 @kernel
-def rank(searcher: Searcher, candidates: Sets, target: float, best: Sets) -> None:
+def rank(relax: Relax, searcher: Searcher, candidates: Sets, target: float, best: Sets) -> None:
     """Keep in `best` the candidates with the least values under all limits.
 
     The candidates' own values are lower bounds, so most need no solving.
     """
     worst = np.argmax(best.values)
-    for index, members in enumerate(candidates.members):
+    for index in range(len(candidates.values)):
         if candidates.values[index] < best.values[worst]:
-            _offer(searcher, members, target, best, worst)
+            _offer(relax, searcher, candidates.members[index], target, best, worst)
             worst = np.argmax(best.values)
 
 
 @kernel
-def polish(searcher: Searcher, targets: Floats, sets: Sets) -> None:
+def polish(relax: Relax, searcher: Searcher, targets: Floats, sets: Sets) -> None:
     """Polish each set at its target."""
     for index in range(len(targets)):
-        _polish(searcher, targets[index], sets, index)
+        _polish(relax, searcher, targets[index], sets, index)
 
 
 @kernel
-def offer_everywhere(searcher: Searcher, pool: Ints, targets: Floats, best: Sets) -> None:
+def offer_everywhere(
+    relax: Relax, searcher: Searcher, pool: Ints, targets: Floats, best: Sets
+) -> None:
     """Try every set of the pool at every target."""
-    for padded in pool:
-        members = padded[: _size(padded)]
+    for index in range(len(pool)):
+        members = pool[index][: _size(pool[index])]
         independent = faces.move_to(searcher.face, searcher.objective, members)
         a, b, c = searcher.face.sums[searcher.face.size[0]]
         for point, target in enumerate(targets):
             goal = faces.goal_at(searcher.objective, searcher.limits, target)
             if not independent or faces.minimum(a, b, c, goal)[0] < best.values[point]:
-                _offer(searcher, members, target, best, point)
+                _offer(relax, searcher, members, target, best, point)
 
 
 @kernel
-def weigh(searcher: Searcher, targets: Floats, best: Sets, weights: Floats) -> None:
+def weigh(relax: Relax, searcher: Searcher, targets: Floats, best: Sets, weights: Floats) -> None:
     """Write the weights of each target's set."""
     for point, target in enumerate(targets):
-        members = best.members[point, : _size(best.members[point])]
-        best.values[point] = _evaluate(searcher, members, target, np.inf)
+        members = best.members[point][: _size(best.members[point])]
+        best.values[point] = _evaluate(relax, searcher, members, target, np.inf)
         if best.values[point] < np.inf:
             for place, asset in enumerate(members):
                 weights[point, asset] = searcher.subset.weights[place]

@@ -1,6 +1,7 @@
 """The one form that every limit takes, and what a node of the tree adds to it."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,7 +47,6 @@ class Node(NamedTuple):
     slots: int  # free assets that may still be taken
     target: float
     cutoff: float  # a bound this high settles the node
-    enough: float  # weights with less risk than this show that it must be split
 
 
 class Outcome(NamedTuple):
@@ -55,6 +55,11 @@ class Outcome(NamedTuple):
     bound: float
     slope: float
     status: int
+    risk: float  # of the weights, if they are the optimum
+
+
+# Solves a node with an engine's working memory.
+Relax = Callable[[Any, Limits, Node], Outcome]
 
 
 class Choice(NamedTuple):

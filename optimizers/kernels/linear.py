@@ -15,9 +15,7 @@ from sparsefolio.optimizers.kernels import simplex as simplexes
 from sparsefolio.optimizers.kernels import tableau as tableaus
 from sparsefolio.optimizers.kernels.compiler import Floats, Ints, inline, routine
 from sparsefolio.optimizers.kernels.limits import (
-    DUST,
     FEASIBILITY,
-    FREE,
     INFEASIBLE,
     OUT,
     SOLVED,
@@ -32,8 +30,8 @@ from sparsefolio.optimizers.kernels.simplex import Simplex, Vertex
 from sparsefolio.optimizers.kernels.tableau import BELOW, Program
 from sparsefolio.optimizers.kernels.vectors import add_multiple, clip, copy, dot, fill
 
-FIRST_PENALTY, PENALTY_GROWTH, LAST_PENALTY = 4.0, 30.0, 1e8
-CANDIDATES = 40  # idle columns admitted to the tableau, beyond one for each column in use
+FIRST_PENALTY, PENALTY_GROWTH, LAST_PENALTY = 3.0, 30.0, 1e8
+CANDIDATES = 16  # idle columns admitted to the tableau, beyond one for each column in use
 MOST_ROUNDS = 200
 
 
@@ -41,7 +39,6 @@ class Linear(NamedTuple):
     simplex: Simplex
     duals: Floats
     prices: Floats  # by asset: what holding it adds to the last bound
-    priority: Floats  # by asset: the largest weight times this is branched on
     cheapest: Floats
     work: Ints  # [multiplications so far, roughly]
 
@@ -53,14 +50,13 @@ def new_linear(program: Program, limits: Limits) -> Linear:
         simplex=simplexes.new_simplex(own_bounds),
         duals=np.empty(len(program.kinks)),
         prices=np.zeros(assets),
-        priority=np.ones(assets),
         cheapest=np.empty(assets + 2),
         work=np.zeros(1, np.int64),
     )
 
 
-@routine
-def risk(engine: Linear, limits: Limits, start: Floats) -> float:
+@inline
+def _risk(engine: Linear, start: Floats) -> float:
     program, losses = engine.simplex.program, engine.simplex.speed
     rows, columns = program.matrix.shape
     fill(losses, 0.0, rows)
@@ -71,14 +67,6 @@ def risk(engine: Linear, limits: Limits, start: Floats) -> float:
     for row in range(program.limit_rows, rows):
         total += max(program.slope_low[row] * losses[row], program.slope_high[row] * losses[row])
     return total
-
-
-@inline
-def _is_crowded(node: Node) -> bool:
-    held = 0
-    for asset in range(len(node.state)):
-        held += (node.state[asset] == FREE) & (node.start[asset] > DUST)
-    return held > node.slots
 
 
 @inline
@@ -120,18 +108,9 @@ def _admit(simplex: Simplex, vertex: Vertex) -> None:
     tableau.width[0] = width + waiting
 
 
-@inline
-def _objective(simplex: Simplex, vertex: Vertex) -> float:
-    cost = dot(simplex.program.cost, vertex.x, len(vertex.x))
-    return cost + dot(simplex.duals, simplex.residual, len(simplex.duals))
-
-
 @routine
 def _descend(engine: Linear, vertex: Vertex, node: Node) -> int:
-    """Pivot to the optimum over the admitted columns, for as long as the tableau can be trusted.
-
-    Fills in `solved_for`, and stops, if it meets weights that show that the node must be split.
-    """
+    """Pivot to the optimum over the admitted columns, for as long as the tableau can be trusted."""
     simplex, tableau = engine.simplex, engine.simplex.tableau
     rows, width = len(simplex.residual), tableau.width[0]
     engine.work[0] += 4000 + width * (rows + 2 * tableau.height[0] ** 2)
@@ -142,11 +121,6 @@ def _descend(engine: Linear, vertex: Vertex, node: Node) -> int:
             return SOLVED
         if not simplexes.advance(simplex, vertex, edge, direction, descent):
             break
-        value = _objective(simplex, vertex)
-        if value < node.enough and simplexes.violation(simplex, vertex) <= FEASIBILITY:  # noqa: SIM102
-            if _is_crowded(node):
-                vertex.solved_for[0], vertex.solved_for[1] = node.target, value
-                break
     return STOPPED
 
 
@@ -168,8 +142,8 @@ def _reduced_costs(engine: Linear, vertex: Vertex, node: Node) -> None:
 
 
 @routine
-def _bound(engine: Linear, limits: Limits, vertex: Vertex, node: Node) -> Outcome:
-    """Price every column at the tableau's duals."""
+def _bound(engine: Linear, limits: Limits, vertex: Vertex, node: Node) -> tuple[float, float]:
+    """Price every column at the tableau's duals. Returns the bound and its slope."""
     simplex, duals, reduced = engine.simplex, engine.duals, vertex.reduced
     program, tableau = simplex.program, simplex.tableau
     copy(simplex.duals, duals)
@@ -190,7 +164,7 @@ def _bound(engine: Linear, limits: Limits, vertex: Vertex, node: Node) -> Outcom
         slope = reduced[asset]
         engine.prices[asset] = min(slope * limits.low[asset], slope * limits.high[asset])
     bound += choose(engine.prices, node, engine.cheapest).total
-    return Outcome(bound, -duals[program.target_row] if program.target_row >= 0 else 0.0, STOPPED)
+    return bound, -duals[program.target_row] if program.target_row >= 0 else 0.0
 
 
 @inline
@@ -204,36 +178,29 @@ def _is_optimal(simplex: Simplex, vertex: Vertex) -> bool:
     return worst <= 1e-10 + 1e-13 * simplex.penalty[0]
 
 
-@routine
 def relax(engine: Linear, limits: Limits, node: Node) -> Outcome:
-    """Solve from the node's start, until the optimum or until the node's fate is known."""
+    """Solve from the node's start, until the optimum or until the bound reaches the cutoff."""
     simplex, program = engine.simplex, engine.simplex.program
     vertex = simplexes.vertex_of(program, node.start)
-    outcome = must_split = Outcome(-np.inf, 0.0, STOPPED)
+    bound, slope = -np.inf, 0.0
     broken = _apply_bounds(program, limits, node, vertex.x)
-    still_valid = broken == 0 and vertex.solved_for[0] == node.target
-    if still_valid and vertex.solved_for[1] < node.enough and _is_crowded(node):
-        return must_split
     if broken > 2 and node.slots == 0:  # too little of the basis is left to be worth repairing
         _forget(program, vertex)
-    vertex.solved_for[0], simplex.penalty[0] = np.nan, FIRST_PENALTY
+    simplex.penalty[0] = FIRST_PENALTY
     fill(simplex.push, 0.0, len(simplex.push))
     for _ in range(MOST_ROUNDS):
         _admit(simplex, vertex)
         tableaus.rebuild(simplex.tableau, program, vertex.is_basic, vertex.side)
         simplexes.place(simplex, vertex, node.target)
         status = _descend(engine, vertex, node)
-        if vertex.solved_for[0] == node.target:
-            return must_split
-        outcome = _bound(engine, limits, vertex, node)
-        if outcome.bound >= node.cutoff:
+        bound, slope = _bound(engine, limits, vertex, node)
+        if bound >= node.cutoff:
             break
         if status != SOLVED or not _is_optimal(simplex, vertex):
             continue
         if simplexes.violation(simplex, vertex) <= FEASIBILITY:
-            vertex.solved_for[0], vertex.solved_for[1] = node.target, _objective(simplex, vertex)
-            return Outcome(outcome.bound, outcome.slope, SOLVED)
+            return Outcome(bound, slope, SOLVED, _risk(engine, vertex.x))
         if simplex.penalty[0] >= LAST_PENALTY:
-            return Outcome(outcome.bound, outcome.slope, INFEASIBLE)
+            return Outcome(bound, slope, INFEASIBLE, np.inf)
         simplex.penalty[0] *= PENALTY_GROWTH
-    return outcome
+    return Outcome(bound, slope, STOPPED, np.inf)

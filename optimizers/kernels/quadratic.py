@@ -13,7 +13,7 @@ import numpy as np
 
 from sparsefolio.optimizers.kernels import active_set
 from sparsefolio.optimizers.kernels.active_set import SLACK, ActiveSet, Objective
-from sparsefolio.optimizers.kernels.compiler import Floats, Ints, inline, routine
+from sparsefolio.optimizers.kernels.compiler import Floats, Ints, inline
 from sparsefolio.optimizers.kernels.limits import (
     BUYS,
     FEASIBILITY,
@@ -29,7 +29,7 @@ from sparsefolio.optimizers.kernels.limits import (
     choose,
     weight_range,
 )
-from sparsefolio.optimizers.kernels.vectors import clip, copy, dot
+from sparsefolio.optimizers.kernels.vectors import clip, copy
 
 FLAT = 1e-13  # a gentler slope is rounding
 MOST_RECLASSIFICATIONS = 8
@@ -42,7 +42,6 @@ class Quadratic(NamedTuple):
     active: ActiveSet
     gradient: Floats
     prices: Floats  # by asset: what holding it adds to the last bound
-    priority: Floats  # by asset: the largest weight times this is branched on
     cheapest: Floats
     work: Ints  # [multiplications so far, roughly]
 
@@ -54,20 +53,20 @@ def new_quadratic(objective: Objective, limits: Limits) -> Quadratic:
         active=active_set.new_active_set(limits),
         gradient=np.empty(assets),
         prices=np.zeros(assets),
-        priority=objective.root + 1e-6,
         cheapest=np.empty(assets + 2),
         work=np.zeros(1, np.int64),
     )
 
 
-@routine
-def risk(engine: Quadratic, limits: Limits, weights: Floats) -> float:
-    objective, assets = engine.objective, len(limits.low)
-    total = -objective.offset - objective.reward * dot(limits.rows[MEAN], weights, assets)
-    for asset in range(assets):
-        if weights[asset] > 0:
-            own = objective.diagonal[asset] * weights[asset]
-            total += weights[asset] * (own + dot(objective.curvature[asset], weights, assets))
+@inline
+def _risk(engine: Quadratic, limits: Limits, weights: Floats) -> float:
+    objective, support = engine.objective, engine.active.support[: engine.active.held[0]]
+    total = -objective.offset
+    for asset in support:
+        slope = objective.diagonal[asset] * weights[asset]
+        for other in support:
+            slope += objective.curvature[asset, other] * weights[other]
+        total += weights[asset] * (slope - objective.reward * limits.rows[MEAN, asset])
     return total
 
 
@@ -130,13 +129,12 @@ def _violation(active: ActiveSet, limits: Limits, target: float) -> float:
     return worst
 
 
-@routine
 def relax(engine: Quadratic, limits: Limits, node: Node) -> Outcome:
     """Solve from the node's start, until the optimum or until the bound reaches the cutoff."""
     objective, active, assets = engine.objective, engine.active, len(node.state)
     active_set.begin(active, limits, node)
     active_set.share_slots(active, objective, node)
-    outcome = Outcome(-np.inf, 0.0, STOPPED)
+    bound, slope = -np.inf, 0.0
     reclassified, refined, travelled = 0, 0, 1.0
     for _ in range(100 + 20 * (assets + len(active.side))):
         moving = active.moving[0]
@@ -148,8 +146,8 @@ def relax(engine: Quadratic, limits: Limits, node: Node) -> Outcome:
         if not arrived or active_set.release_row(active, limits):
             continue
         engine.work[0] += assets * (active.held[0] + 40)
-        outcome = Outcome(_bound(engine, limits, node), 2 * active.multipliers[MEAN], STOPPED)
-        if outcome.bound >= node.cutoff or reclassified > MOST_RECLASSIFICATIONS:
+        bound, slope = _bound(engine, limits, node), 2 * active.multipliers[MEAN]
+        if bound >= node.cutoff or reclassified > MOST_RECLASSIFICATIONS:
             break
         # If the last assets released went nowhere, their slopes were rounding.
         if travelled > 1e-15 and _release_assets(engine, limits, node, threshold):
@@ -162,10 +160,10 @@ def relax(engine: Quadratic, limits: Limits, node: Node) -> Outcome:
             close_enough = FEASIBILITY if _is_fractional(active) else 1e-14
             if violation <= close_enough or refined == MOST_REFINEMENTS:
                 status = SOLVED if violation <= FEASIBILITY else INFEASIBLE
-                return Outcome(outcome.bound, outcome.slope, status)
+                return Outcome(bound, slope, status, _risk(engine, limits, node.start))
             copy(active.multipliers, active.anchors)
             refined, travelled = refined + 1, 1.0
-    return outcome
+    return Outcome(bound, slope, STOPPED, np.inf)
 
 
 @inline

@@ -25,7 +25,6 @@ class Vertex(NamedTuple):
     is_basic: Floats
     reduced: Floats  # by column: its last known reduced cost
     side: Floats  # by row
-    solved_for: Floats  # [the target, the objective] of x
 
 
 class Kinks(NamedTuple):
@@ -74,19 +73,17 @@ def new_simplex(program: Program) -> Simplex:
 
 def vertex_size(program: Program) -> int:
     rows, columns = program.matrix.shape
-    return 3 * columns + rows + 2
+    return 3 * columns + rows
 
 
 @inline
 def vertex_of(program: Program, start: Floats) -> Vertex:
-    rows, columns = program.matrix.shape
-    end = 3 * columns + rows
+    columns = len(program.cost)
     return Vertex(
         start[:columns],
         start[columns : 2 * columns],
         start[2 * columns : 3 * columns],
-        start[3 * columns : end],
-        start[end:],
+        start[3 * columns :],
     )
 
 

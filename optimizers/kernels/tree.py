@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsefolio.optimizers.kernels import engines
+from sparsefolio.optimizers.kernels import branching
+from sparsefolio.optimizers.kernels.branching import NONE, Brancher
 from sparsefolio.optimizers.kernels.compiler import Floats, Ints, inline, kernel, routine
 from sparsefolio.optimizers.kernels.engines import Engine
 from sparsefolio.optimizers.kernels.limits import (
     DUST,
-    FEASIBILITY,
     FREE,
     IN,
     INFEASIBLE,
@@ -22,19 +22,20 @@ from sparsefolio.optimizers.kernels.limits import (
     Limits,
     Node,
     Outcome,
+    Relax,
     choose,
     meets_rows,
 )
 from sparsefolio.optimizers.kernels.vectors import copy
 
 SETTLED = np.inf  # a node's bound at a target that needs it no more
-NONE = -1
 
 
 class Stack(NamedTuple):
     """The open nodes, the next one last."""
 
     states: Ints
+    teams: Ints
     starts: Floats
     bounds: Floats  # by node and target
 
@@ -66,31 +67,6 @@ def _settle(board: Board, bounds: Floats, point: int) -> None:
     bounds[point] = SETTLED
 
 
-@routine
-def _propagate(limits: Limits, state: Ints) -> tuple[int, int]:
-    """Fix what the counts decide. Returns the assets needed and the slots; too few if they clash."""
-    for count in range(len(limits.most)):
-        members, held = limits.members[count], 0
-        for asset in range(len(state)):
-            held += members[asset] * (state[asset] == IN)
-        if held > limits.most[count]:
-            return 1, 0
-        if held == limits.most[count]:
-            for asset in range(len(state)):
-                if members[asset] and state[asset] == FREE:
-                    state[asset] = OUT
-    held, free, capacity, widest = 0, 0, 0.0, 0.0
-    for asset in range(len(state)):
-        held += state[asset] == IN
-        free += state[asset] == FREE
-        capacity += limits.high[asset] if state[asset] == IN else 0.0
-        widest = max(widest, limits.high[asset] if state[asset] == FREE else 0.0)
-    slots = min(limits.most[0] - held, free)
-    if capacity + slots * widest < 1 - FEASIBILITY:
-        return 1, 0
-    return max(limits.fewest - held, 0), slots
-
-
 @inline
 def _next_point(bounds: Floats) -> int:
     """The middle of the first run of open targets: a line through it reaches most of them."""
@@ -101,34 +77,6 @@ def _next_point(bounds: Floats) -> int:
     while end < len(bounds) and bounds[end] != SETTLED:
         end += 1
     return (first + end) // 2 if first < end else NONE
-
-
-@routine
-def _offender(engine: Engine, limits: Limits, node: Node) -> int:
-    """The free asset to branch on because the weights break a count or a minimum, if they do."""
-    state, weights = node.state, node.start
-    for count in range(len(limits.most)):
-        held, pick, largest = 0, NONE, 0.0
-        for asset in range(len(state)):
-            if limits.members[count, asset] and (state[asset] == IN or weights[asset] > DUST):
-                held += 1
-                size = weights[asset] * engine.priority[asset]
-                if state[asset] == FREE and size > largest:
-                    pick, largest = asset, size
-        if held > limits.most[count]:
-            return pick
-    held, crumb, outsider = 0, NONE, NONE
-    for asset in range(len(state)):
-        if state[asset] != FREE:
-            continue
-        if weights[asset] > DUST:
-            held += 1
-            too_small = weights[asset] < limits.low[asset] - DUST
-            if too_small and (crumb == NONE or weights[asset] < weights[crumb]):
-                crumb = asset
-        elif outsider == NONE or engine.prices[asset] < engine.prices[outsider]:
-            outsider = asset
-    return outsider if crumb == NONE and held < node.needed else crumb
 
 
 @inline
@@ -142,7 +90,7 @@ def _largest_free(node: Node) -> int:
 
 @routine
 def _fix_by_price(
-    engine: Engine, board: Board, node: Node, bounds: Floats, outcome: Outcome
+    prices: Floats, cheapest: Floats, board: Board, node: Node, bounds: Floats, outcome: Outcome
 ) -> bool:
     """Decide each asset whose other choice would lift the bound past every open cutoff.
 
@@ -153,67 +101,80 @@ def _fix_by_price(
         if bounds[point] != SETTLED:
             bound = outcome.bound + outcome.slope * (board.targets[point] - node.target)
             margin = max(margin, board.risks[point] - bound)
-    choice, changed = choose(engine.prices, node, engine.cheapest), False
+    choice, changed = choose(prices, node, cheapest), False
     for asset in range(len(node.state)):
         if node.state[asset] == FREE:
-            if engine.prices[asset] - choice.displaced > margin:
+            if prices[asset] - choice.displaced > margin:
                 node.state[asset] = OUT
                 changed |= node.start[asset] > DUST
-            elif choice.substitute - engine.prices[asset] > margin:
+            elif choice.substitute - prices[asset] > margin:
                 node.state[asset] = IN
                 changed = True
     return changed
 
 
-@inline
-def _record(engine: Engine, limits: Limits, board: Board, node: Node, point: int) -> float:
-    """Keep the node's weights if they are the best so far, and return their risk."""
-    if not meets_rows(limits, node.start, node.target):
-        return -np.inf
-    risk = engines.risk(engine, limits, node.start)
-    if risk < board.risks[point]:
-        board.risks[point] = risk
-        copy(node.start[: len(node.state)], board.weights[point])
-    return risk
-
-
 @routine
-def _visit(engine: Engine, limits: Limits, board: Board, stack: Stack, top: int) -> int:
-    """Solve the top node at one target. Returns the asset to branch on, if it is time to."""
+def _visit(
+    relax: Relax,
+    engine: Engine,
+    brancher: Brancher,
+    limits: Limits,
+    board: Board,
+    stack: Stack,
+    top: int,
+) -> int:
+    """Solve the top node at one target. Returns how many assets it chose to branch on."""
     state, bounds = stack.states[top], stack.bounds[top]
-    needed, slots = _propagate(limits, state)
+    needed, slots = branching.propagate(brancher, limits, state, stack.teams[top])
     point = _next_point(bounds)
     if needed > slots:
         bounds[:] = SETTLED
-        return NONE
+        return 0
     cutoff = _cutoff(board, point)
-    enough = cutoff if bounds[point] > -np.inf else -np.inf
-    node = Node(state, stack.starts[top], needed, slots, board.targets[point], cutoff, enough)
-    outcome = engines.relax(engine, limits, node)
+    node = Node(state, stack.starts[top], needed, slots, board.targets[point], cutoff)
+    outcome = relax(engine, limits, node)
     for other in range(len(bounds)):
         bound = outcome.bound + outcome.slope * (board.targets[other] - node.target)
         if bound > bounds[other]:
             bounds[other] = bound
     if outcome.status == INFEASIBLE:
         bounds[point] = SETTLED
-    pick = _offender(engine, limits, node) if bounds[point] < cutoff else NONE
-    if outcome.status == SOLVED and pick == NONE:
-        risk = _record(engine, limits, board, node, point)
+    pick = (
+        branching.offender(brancher, limits, node, engine.prices)
+        if bounds[point] < cutoff
+        else NONE
+    )
+    if outcome.status == SOLVED and pick == NONE and meets_rows(limits, node.start, node.target):
+        if outcome.risk < board.risks[point]:
+            board.risks[point] = outcome.risk
+            copy(node.start[: len(state)], board.weights[point])
         if slots == 0:
-            bounds[point] = max(bounds[point], risk)
+            bounds[point] = max(bounds[point], outcome.risk)
     for other in range(len(bounds)):
         if bounds[other] >= _cutoff(board, other) or (slots == 0 and other == point):
             _settle(board, bounds, other)
     if bounds[point] == SETTLED:
-        return NONE
-    if outcome.bound > -np.inf and _fix_by_price(engine, board, node, bounds, outcome):
-        return NONE
-    return pick if pick != NONE and state[pick] == FREE else _largest_free(node)
+        return 0
+    if _fix_by_price(engine.prices, engine.cheapest, board, node, bounds, outcome):
+        return 0
+    if brancher.by_teams and branching.is_crowded(node):
+        chosen = branching.choose_team(brancher, limits, node, stack.teams[top])
+        if chosen > 0:
+            return chosen
+    brancher.chosen[0] = pick if pick != NONE and state[pick] == FREE else _largest_free(node)
+    return int(brancher.chosen[0] != NONE)
 
 
 @kernel
 def explore(
-    engine: Engine, limits: Limits, board: Board, stack: Stack, size: int, work: int
+    relax: Relax,
+    engine: Engine,
+    brancher: Brancher,
+    limits: Limits,
+    board: Board,
+    stack: Stack,
+    size: int,
+    work: int,
 ) -> int:
     """Work on a stack of `size` nodes until `work` is done. Returns how many nodes are left."""
     engine.work[0] = 0
@@ -222,14 +183,17 @@ def explore(
         if _next_point(stack.bounds[top]) == NONE:
             size -= 1
             continue
-        if engine.work[0] >= work:
+        if engine.work[0] >= work or size == len(stack.states):
             break
         engine.work[0] += 1000 + 30 * len(limits.low)
-        pick = _visit(engine, limits, board, stack, top)
-        if pick != NONE:
+        chosen = _visit(relax, engine, brancher, limits, board, stack, top)
+        if chosen > 0:
             copy(stack.states[top], stack.states[size])
+            copy(stack.teams[top], stack.teams[size])
             copy(stack.starts[top], stack.starts[size])
             copy(stack.bounds[top], stack.bounds[size])
-            stack.states[top, pick], stack.states[size, pick] = OUT, IN
+            branching.split(
+                brancher.chosen[:chosen], stack.states[top], stack.teams[size], brancher.sizes
+            )
             size += 1
     return size

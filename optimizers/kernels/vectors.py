@@ -5,20 +5,22 @@ from typing import Any
 from numpy.typing import NDArray
 
 from sparsefolio.optimizers.kernels.compiler import Floats, inline
+from sparsefolio.optimizers.kernels.lanes import WIDTH, add_up, load, multiply_add, spread, store
 
 
 @inline
 def dot(left: Floats, right: Floats, size: int) -> float:
-    total = 0.0
-    for i in range(size):
-        total += left[i] * right[i]
-    return total
+    total = spread(0.0)
+    for i in range(0, size, WIDTH):
+        total = multiply_add(load(left, i, size), load(right, i, size), total)
+    return add_up(total)
 
 
 @inline
 def add_multiple(total: Floats, factor: float, vector: Floats, size: int) -> None:
-    for i in range(size):
-        total[i] += factor * vector[i]
+    factors = spread(factor)
+    for i in range(0, size, WIDTH):
+        store(total, i, size, multiply_add(factors, load(vector, i, size), load(total, i, size)))
 
 
 @inline
