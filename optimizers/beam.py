@@ -5,6 +5,7 @@ targets, and polished again wherever they win.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -17,33 +18,50 @@ from sparsefolio.optimizers.kernels.increasing_set import NOBODY, Searcher, Sets
 from sparsefolio.optimizers.kernels.limits import FREE, MEAN, Relax
 from sparsefolio.optimizers.kernels.quadratic import new_quadratic
 from sparsefolio.optimizers.problem import Answers, Problem
+from sparsefolio.optimizers.results import OPTIMAL_GAP
 from sparsefolio.optimizers.workers import Workers
 
-DEFAULT_BEAM = 400
-ANCHORS = 32
-POWER = 1.5
-ELITE = 24  # sets polished at each anchor
-BLOCK = 50  # targets polished in one task
+DEFAULT_BEAM = 100
+ANCHORS = 96
+SHAKES = 3
+STARTS = 4  # for each anchor, in a shake
+MOST_DROPPED = 0.6  # of a set, in a shake
+NEAR = 0.02  # a set this close to the best is tried at the other targets
+ELITE = 4  # sets polished at each anchor
+BLOCK = 32  # targets polished in one task
 MOST_SETS = 5_000_000
 PRICED_PER_CALL = 20_000_000  # parents times assets, between looks at the clock
 
 
 def search(
-    problem: Problem, targets: Floats, sizes: Sequence[int], beam: int | None, workers: Workers
+    problem: Problem,
+    targets: Floats,
+    sizes: Sequence[int],
+    beam: int | None,
+    workers: Workers,
+    bounds: Floats | None,
 ) -> dict[int, Answers]:
-    """The best portfolios found of at most each of the sizes."""
+    """The best portfolios found of at most each of the sizes.
+
+    With lower `bounds`, it goes on to shake the portfolios that are far above them.
+    """
     anchors = targets if beam is None else _anchors(problem, targets)
     elites = workers.map(lambda target: _grow(problem, target, sizes, beam, workers), list(anchors))
-    return {
-        size: _spread(problem.with_size(size), targets, [e[size] for e in elites], workers)
-        for size in sizes
-    }
+    found = {}
+    for size in sizes:
+        frontier = _Frontier(problem.with_size(size), targets, workers)
+        frontier.spread(np.concatenate([elite[size] for elite in elites]))
+        if bounds is not None:
+            for seed in range(SHAKES):
+                frontier.shake(bounds, STARTS * min(len(anchors) + 8, ANCHORS), seed)
+        found[size] = frontier.answers()
+    return found
 
 
 def _anchors(problem: Problem, targets: Floats) -> Floats:
     """Some of the targets, closer together at the low end, where most sets compete."""
     span = max(problem.limits.rows[MEAN].max(), targets[-1]) - targets[0]
-    marks = targets[0] + span * np.linspace(0, 1, ANCHORS) ** POWER
+    marks = targets[0] + span * np.linspace(0, 1, ANCHORS) ** 1.5
     return targets[np.unique(np.minimum(np.searchsorted(targets, marks), len(targets) - 1))]
 
 
@@ -83,7 +101,7 @@ def _grow(
     level = Sets(required[None], np.array([-np.inf]))
     for size in range(len(required), largest + 1):
         if size == len(required) + 1:
-            level = _first_sets(problem, searcher, required, target)
+            level = _first_sets(problem, required, target)
         elif size > len(required):
             level = _next_level(searcher, level.members, target, 1 if workers.expired else beam)
         if size > 0:
@@ -100,10 +118,12 @@ def _grow(
     return {size: elites.get(size, _empty(0, min(size, largest)).members) for size in sizes}
 
 
-def _first_sets(problem: Problem, searcher: Searcher, required: Ints, target: float) -> Sets:
-    """The required assets and one more. Any portfolio has one at or above the target."""
+def _first_sets(problem: Problem, required: Ints, target: float) -> Sets:
+    """The required assets and one more. Any portfolio has an asset on either side of its mean."""
     limits = problem.limits
-    reaches = limits.rows[MEAN] >= target + limits.row_low[MEAN] - 1e-9
+    above = limits.rows[MEAN] >= target + limits.row_low[MEAN] - 1e-9
+    below = limits.rows[MEAN] <= target + limits.row_high[MEAN] + 1e-9
+    reaches = min(above, below, key=np.sum)
     others = np.flatnonzero((problem.root() == FREE) & (reaches | reaches[required].any()))
     members = np.column_stack([np.tile(required, (len(others), 1)), others])
     return Sets(members.astype(np.int64), np.full(len(others), -np.inf))
@@ -144,30 +164,57 @@ def _distinct(members: Ints) -> Ints:
     return np.unique((keys ^ (keys >> np.uint64(32))).sum(axis=1), return_index=True)[1]
 
 
-def _spread(problem: Problem, targets: Floats, elites: list[Ints], workers: Workers) -> Answers:
-    """Give each target the best of the pool, and feed the pool with what polishing finds."""
-    best = _empty(len(targets), int(problem.limits.most[0]))
-    polished = np.full(len(targets), np.inf)
-    answers = Answers.blank(problem, targets)
-    blocks = [slice(first, first + BLOCK) for first in range(0, len(targets), BLOCK)]
-    searchers = [_searcher(problem) for _ in blocks]
+class _Frontier:
+    """The best set at each target, and the ways to improve it."""
 
-    def improve(index: int) -> Ints:
-        block, searcher = blocks[index], searchers[index]
-        own = Sets(best.members[block], best.values[block])
-        increasing_set.offer_everywhere(_relax(searcher), searcher, pool, targets[block], own)
-        changed = np.flatnonzero((own.values < polished[block]) & (not workers.expired))
+    def __init__(self, problem: Problem, targets: Floats, workers: Workers) -> None:
+        self._problem, self._targets, self._workers = problem, targets, workers
+        self._best = _empty(len(self._targets), int(problem.limits.most[0]))
+        self._polished = np.full(len(self._targets), np.inf)
+
+    def spread(self, pool: Ints) -> None:
+        """Give each target the best of the pool, and feed the pool with what polishing finds."""
+        while len(pool):
+            improve = partial(self._improve, pool[_distinct(pool)])
+            pool = np.concatenate(self._workers.map(improve, range(0, len(self._targets), BLOCK)))
+
+    def _improve(self, pool: Ints, first: int) -> Ints:
+        block, searcher = slice(first, first + BLOCK), _searcher(self._problem)
+        targets, own = self._targets[block], Sets(*(part[block] for part in self._best))
+        increasing_set.offer_everywhere(_relax(searcher), searcher, pool, targets, own)
+        changed = np.flatnonzero((own.values < self._polished[block]) & (not self._workers.expired))
         trial = Sets(own.members[changed], own.values[changed])
-        increasing_set.polish(_relax(searcher), searcher, targets[block][changed], trial)
+        increasing_set.polish(_relax(searcher), searcher, targets[changed], trial)
         novel = trial.members[trial.values < own.values[changed]]
         own.members[changed], own.values[changed] = trial
-        polished[block] = own.values
+        self._polished[block] = own.values
         return novel
 
-    pool = np.concatenate(elites)
-    while len(pool):
-        pool = pool[_distinct(pool)]
-        pool = np.concatenate(workers.map(improve, range(len(blocks))))
-    increasing_set.weigh(_relax(searchers[0]), searchers[0], targets, best, answers.weights)
-    answers.risks = best.values
-    return answers
+    def shake(self, bounds: Floats, count: int, seed: int) -> None:
+        """Polish from sets that lost some assets and may not take them back at first.
+
+        That reaches sets which no single swap does. Targets far above their bound get most tries.
+        """
+        values, random = self._best.values, np.random.default_rng(seed)
+        found = np.flatnonzero(np.isfinite(values))
+        gaps = np.clip((values[found] - bounds[found]) / (np.abs(values[found]) + 1e-6), 0, 1)
+        if not (gaps > OPTIMAL_GAP).any() or self._workers.expired:
+            return
+        points = random.choice(found, count, p=gaps**3 / (gaps**3).sum())
+        starts = Sets(random.permuted(self._best.members[points], axis=1), np.full(count, np.inf))
+        dropped = random.integers(2, max(int(starts.members.shape[1] * MOST_DROPPED), 2) + 1, count)
+
+        def run(first: int) -> None:
+            block, searcher = slice(first, first + BLOCK), _searcher(self._problem)
+            own, targets = Sets(*(part[block] for part in starts)), self._targets[points[block]]
+            if not self._workers.expired:
+                increasing_set.renew(_relax(searcher), searcher, targets, own, dropped[block])
+
+        self._workers.map(run, range(0, count, BLOCK))
+        self.spread(starts.members[starts.values < values[points] + NEAR * np.abs(values[points])])
+
+    def answers(self) -> Answers:
+        answers, searcher = Answers.blank(self._problem, self._targets), _searcher(self._problem)
+        increasing_set.weigh(_relax(searcher), searcher, self._targets, self._best, answers.weights)
+        answers.risks = self._best.values
+        return answers

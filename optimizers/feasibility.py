@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sparsefolio.optimizers.kernels.compiler import Floats, Ints
-from sparsefolio.optimizers.kernels.limits import BUYS, MEAN, Limits
+from sparsefolio.optimizers.kernels.limits import BUYS, FEASIBILITY, MEAN, Limits
 from sparsefolio.optimizers.risks import linear_rows
 
 MOST_NODES = 2000
-_INFEASIBLE = 2  # scipy's status
 
 
 def extreme_weights(limits: Limits, direction: float) -> Floats | None:
@@ -19,15 +19,13 @@ def extreme_weights(limits: Limits, direction: float) -> Floats | None:
         order, weights = np.argsort(-scores, kind="stable"), np.zeros(len(scores))
         weights[order] = np.diff(np.minimum(np.cumsum(limits.high[order]), 1.0), prepend=0.0)
         return weights
-    from scipy.optimize import milp
-
     rows, low, high = linear_rows(limits)
-    purchases = np.zeros(rows.shape[1] - len(scores))
-    caps = np.concatenate([limits.high, purchases + 1])
-    result = milp(
-        np.concatenate([-scores, purchases]), bounds=(0, caps), constraints=(rows, low, high)
-    )
-    return None if result.x is None else result.x[: len(scores)]
+    highs = _model(sparse.csr_array(rows), low, high)
+    assets = np.arange(len(scores))
+    highs.changeColsBounds(len(assets), assets, np.zeros(len(assets)), limits.high)
+    highs.changeColsCost(len(assets), assets, -scores)
+    solution, _ = _run(highs)
+    return None if solution is None else solution[assets]
 
 
 def find_assets(
@@ -37,36 +35,51 @@ def find_assets(
 
     Without them, the flag says whether it is proved that there are none.
     """
-    result = _solve(limits, lowest, highest, seconds)
-    if result.x is None:
-        return None, result.status == _INFEASIBLE
-    return np.flatnonzero(result.x[-len(limits.low) :] > 0.5), False
-
-
-def _solve(limits: Limits, lowest: float, highest: float, seconds: float) -> Any:
-    from scipy import sparse
-    from scipy.optimize import milp
-
     rows, low, high = linear_rows(limits)
     low[MEAN], high[MEAN] = low[MEAN] + lowest, high[MEAN] + highest
     assets, columns = len(limits.low), rows.shape[1]
-    weights, zeros = sparse.eye_array(assets, columns), np.zeros(assets)
-    matrix = sparse.block_array(
-        [
-            [sparse.csr_array(rows), None],
-            [weights, sparse.diags_array(-limits.low)],
-            [-weights, sparse.diags_array(limits.high)],
-            [None, sparse.csr_array(limits.members)],
-        ]
+    weights = sparse.eye_array(assets, columns)
+    blocks = [
+        [sparse.csr_array(rows), None],
+        [weights, sparse.diags_array(-limits.low)],
+        [-weights, sparse.diags_array(limits.high)],
+        [None, sparse.csr_array(limits.members)],
+    ]
+    highs = _model(
+        sparse.block_array(blocks, format="csr"),
+        np.concatenate(
+            [low, np.zeros(2 * assets), [limits.fewest], np.zeros(len(limits.most) - 1)]
+        ),
+        np.concatenate([high, np.full(2 * assets, np.inf), limits.most]),
     )
-    fewest = np.zeros(len(limits.most))
-    fewest[0] = limits.fewest
-    low = np.concatenate([low, zeros, zeros, fewest])
-    high = np.concatenate([high, zeros + np.inf, zeros + np.inf, limits.most])
-    return milp(
-        np.zeros(columns + assets),
-        integrality=np.arange(columns + assets) >= columns,
-        bounds=(np.concatenate([np.zeros(columns), limits.required]), 1),
-        constraints=(matrix, low, high),
-        options={"node_limit": MOST_NODES, "time_limit": seconds},
-    )
+    chosen = columns + np.arange(assets)
+    highs.changeColsBounds(assets, chosen, limits.required.astype(float), np.ones(assets))
+    highs.changeColsIntegrality(assets, chosen, np.ones(assets, np.uint8))
+    highs.setOptionValue("mip_max_nodes", MOST_NODES)
+    highs.setOptionValue("time_limit", float(seconds))
+    solution, impossible = _run(highs)
+    return None if solution is None else np.flatnonzero(solution[chosen] > 0.5), impossible
+
+
+def _model(matrix: Any, low: Floats, high: Floats) -> Any:
+    """low ≤ matrix · x ≤ high, with x between 0 and 1."""
+    from highspy import Highs
+
+    highs, (rows, columns) = Highs(), matrix.shape
+    highs.silent()
+    highs.setOptionValue("primal_feasibility_tolerance", FEASIBILITY)
+    highs.setOptionValue("mip_feasibility_tolerance", FEASIBILITY)
+    highs.addVars(columns, np.zeros(columns), np.ones(columns))
+    highs.addRows(rows, low, high, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+    return highs
+
+
+def _run(highs: Any) -> tuple[Floats | None, bool]:
+    """The solution if there is one, and whether it is proved that there is none."""
+    from highspy import HighsModelStatus
+
+    highs.run()
+    status = highs.getModelStatus()
+    solution = np.array(highs.getSolution().col_value)
+    solved, impossible = status == HighsModelStatus.kOptimal, status == HighsModelStatus.kInfeasible
+    return solution if solved else None, impossible

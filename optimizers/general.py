@@ -1,8 +1,10 @@
 """The models of record: the paper's mixed-integer programs in CVXPY, for any general solver."""
 
+import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from sparsefolio.optimizers.kernels.compiler import Floats
 from sparsefolio.optimizers.kernels.limits import MEAN
 from sparsefolio.optimizers.problem import Answers, Problem
 from sparsefolio.optimizers.risks import Variance, linear_rows
-from sparsefolio.optimizers.workers import Workers
+from sparsefolio.optimizers.workers import OnSolved, Workers
 
 ACCURACY = 1e-9  # the default of 1e-6 lets a weight through on an asset that is not chosen
 
@@ -47,6 +49,14 @@ def _highs_options(request: Request) -> dict[str, Any]:
     }
 
 
+@cache
+def _quiet_gurobi() -> Any:
+    """Its default environment prints a banner on standard output."""
+    import gurobipy
+
+    return gurobipy.Env(params={"OutputFlag": 0})
+
+
 DIALECTS = {
     "highs": Dialect(_highs_options, lambda raw: raw["info"].mip_dual_bound),
     "scip": Dialect(
@@ -62,6 +72,7 @@ DIALECTS = {
     ),
     "gurobi": Dialect(
         lambda request: {
+            "env": _quiet_gurobi(),
             "MIPGap": request.relative_gap,
             "MIPGapAbs": request.absolute_gap,
             "TimeLimit": request.seconds,
@@ -117,7 +128,7 @@ def solve(
     targets: Floats,
     solver: str,
     workers: Workers,
-    on_solved: Callable[[int], None],
+    on_solved: OnSolved,
 ) -> Answers:
     """The solver chooses the assets. Their weights are then worked out to full precision."""
     answers = Answers.blank(problem, targets)
@@ -148,9 +159,10 @@ class _Model:
         limits = problem.limits
         rows, low, high = linear_rows(limits)
         self._target, self._scale = cp.Parameter(), cp.Parameter(nonneg=True)
-        columns = cp.Variable(rows.shape[1], bounds=[0, 1])
-        self._weights = weights = columns[: problem.assets]
-        totals = rows @ columns - self._target * (np.arange(len(rows)) == MEAN)
+        self._weights = weights = cp.Variable(problem.assets, bounds=[0, 1])
+        totals = rows[:, : problem.assets] @ weights - self._target * (np.arange(len(rows)) == MEAN)
+        if purchases := rows.shape[1] - problem.assets:
+            totals += rows[:, problem.assets :] @ cp.Variable(purchases, bounds=[0, 1])
         equal = low == high
         constraints = [totals[equal] == low[equal]]
         if (floored := np.isfinite(low) & ~equal).any():
@@ -192,7 +204,7 @@ class _Model:
 
         dialect, program = DIALECTS.get(solver, _UNKNOWN), self._program
         self._target.value, self._scale.value = target, 1 / scale
-        options = dialect.options(request)
+        options, deadline = dialect.options(request), time.monotonic() + request.seconds
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # "may be inaccurate": the gap says by how much
             try:
@@ -200,15 +212,17 @@ class _Model:
                     solver.upper(), ignore_dpp=True, solver_opts=options
                 )
                 raw = chain.solve_via_data(program, data, solver_opts=options)
-            except Exception as error:  # each solver has its own, such as for a licence's size
-                raise SolveError(f"{solver} failed: {error} Try solver='auto'.") from error
-            try:
                 program.unpack_results(raw, chain, inverse)
-            except cp.SolverError:  # stopped before its first portfolio
-                return None, -np.inf
+            except Exception as error:  # each solver has its own kinds
+                if time.monotonic() >= deadline:  # stopped before its first portfolio
+                    return None, -np.inf
+                raise SolveError(
+                    f"The solver {solver!r} failed ({error}). If it is a free edition, the problem "
+                    "may be too large for it. Use solver='auto'."
+                ) from error
         if program.status in (cp.INFEASIBLE, "infeasible_or_unbounded"):
             # Some interfaces say so of a run that was cut short, too.
-            return None, np.inf if request.seconds == 1e9 else -np.inf
+            return None, np.inf if time.monotonic() < deadline else -np.inf
         weights = self._weights.value
         if weights is None or abs(weights.sum() - 1) > 1e-3:
             return None, -np.inf

@@ -1,6 +1,6 @@
 """The native solver of the limited models: bound, search, then prove."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -11,9 +11,9 @@ from sparsefolio.optimizers.convex import Relaxed
 from sparsefolio.optimizers.kernels.compiler import Floats, Ints
 from sparsefolio.optimizers.kernels.limits import MEAN
 from sparsefolio.optimizers.problem import Answers, Mask, Problem
-from sparsefolio.optimizers.proof import SECOND, Proof
+from sparsefolio.optimizers.proof import SECOND, Attempt, Proof
 from sparsefolio.optimizers.risks import Scenarios, Variance
-from sparsefolio.optimizers.workers import Workers
+from sparsefolio.optimizers.workers import OnSolved, Workers
 
 Effort = Literal["search", "balanced", "prove"]
 
@@ -21,196 +21,163 @@ CHUNKS = 16  # to a whole frontier; the targets of a chunk share one tree
 MOST_IN_CHUNK = 40
 GENERATIONS = 3  # of the neighbourhood search; chunks swap their best sets in between
 
-# Budgets of work for a chunk. A call with few chunks gets up to SINGLE times as much for each.
-SINGLE = 4
-GLANCE = SECOND // 8  # a proof that may make the search needless
-SEARCH = SECOND // 2
-PROOF = SECOND
-HOPELESS_PROOF = SECOND // 25  # for a variance without a diagonal
+# The work for a single solve. Each chunk of a frontier gets about as much.
+GLANCE = 0.4 * SECOND  # at a proof, which may make the search needless
+SEARCH = 1.5 * SECOND
+PROOF = 2 * SECOND
 
 
 @dataclass(frozen=True)
 class Native:
-    """Solves one problem at rising targets, for one or more numbers of assets."""
-
     effort: Effort
     beam: int | None
     workers: Workers
-    on_solved: Callable[[int], None] = lambda points: None
+    on_solved: OnSolved
 
     def solve(
         self, problem: Problem, variance: Variance, targets: Floats, sizes: Sequence[int]
     ) -> dict[int, Answers]:
-        """`variance` guides the search, whatever the problem's own risk."""
+        """Answers at rising targets for each of the rising numbers of assets.
+
+        `variance` gives the first portfolios, whatever the problem's own risk.
+        """
         relaxed = convex.relax(problem, targets, self.workers)
-        guide = replace(problem, risk=variance)
-        found = beam.search(guide, targets, sizes, self.beam, self.workers)
+        guide, own_risk = replace(problem, risk=variance), variance is problem.risk
+        bounds = relaxed.answers.bounds if own_risk else None
+        found = beam.search(guide, targets, sizes, self.beam, self.workers, bounds)
         smaller = None
-        for size in sorted(sizes):
+        for size in sizes:
             sized = problem.with_size(size)
             answers = relaxed.holdable(sized)
+            if own_risk:
+                answers.offer(found[size].risks, found[size].weights)
             if smaller is not None:
                 answers.offer(smaller.risks, smaller.weights)
-            self._complete(sized, answers, relaxed, found[size])
+            _Stages(self, sized, relaxed).run(answers, found[size])
             smaller = found[size] = answers
         return found
 
-    def _complete(
-        self, problem: Problem, answers: Answers, relaxed: Relaxed, found: Answers
-    ) -> None:
-        if isinstance(problem.risk, Variance):
-            answers.offer(found.risks, found.weights)
+
+class _Stages:
+    """What follows the Increasing Set, for one number of assets."""
+
+    def __init__(self, native: Native, problem: Problem, relaxed: Relaxed) -> None:
+        self._effort, self._on_solved = native.effort, native.on_solved
+        self._problem, self._relaxed, self._workers = problem, relaxed, native.workers
+
+    def run(self, answers: Answers, hints: Answers) -> None:
+        problem = self._problem
         if isinstance(problem.risk, Scenarios) or problem.has_mandate:
-            self._search(problem, answers, relaxed, found)
-        self._rescue(problem, answers, relaxed)
-        unproved = answers.is_open(problem.tolerance) & (self.effort != "search")
-        self.on_solved(int((~unproved).sum()))
-        chunks = _chunks(problem, answers.targets, unproved)
-        work = np.inf if self.effort == "prove" else PROOF * _boost(chunks)
-        prove(problem, answers, relaxed, chunks, work, self.workers, self.on_solved)
+            self._search(answers, hints)
+        self._rescue(answers)
+        unproved = answers.is_open(problem.tolerance) & (self._effort != "search")
+        self._on_solved(int((~unproved).sum()))
+        chunks = self._chunks(unproved)
+        work = np.inf if self._effort == "prove" else PROOF
+        self._prove(answers, chunks, work * _share(chunks), self._on_solved)
         if problem.limits.row_high[MEAN] == np.inf:
             _pass_down(answers)
 
-    def _search(self, problem: Problem, answers: Answers, relaxed: Relaxed, hints: Answers) -> None:
-        chunks = _chunks(problem, answers.targets, answers.is_open(problem.tolerance))
-        work = SEARCH * _boost(chunks) / GENERATIONS
-        if isinstance(problem.risk, Variance):
+    def _search(self, answers: Answers, hints: Answers) -> None:
+        """The glance works on a copy, so that more effort never gives a worse portfolio."""
+        chunks, glimpsed = self._chunks(answers.is_open(self._problem.tolerance)), answers.copy()
+        work = SEARCH * _share(chunks)
+        if isinstance(self._problem.risk, Variance):
             work /= 4  # the Increasing Set has done most of it
-        glimpsed = answers.at(np.arange(len(answers.targets)))
-        if self.effort != "search":
-            self._generation(problem, glimpsed, relaxed, hints, chunks, 0.0, 0)
-            prove(problem, glimpsed, relaxed, chunks, GLANCE * _boost(chunks), self.workers)
-            unproved = glimpsed.is_open(problem.tolerance)
+        if self._effort != "search":
+            self._generation(glimpsed, hints, chunks, 0.0, 0)
+            self._prove(glimpsed, chunks, self._in_time(GLANCE * _share(chunks), 0.1, chunks))
+            unproved = glimpsed.is_open(self._problem.tolerance)
             chunks = [chunk for chunk in chunks if unproved[chunk].any()]
+        work = self._in_time(work, 0.5, chunks) / GENERATIONS
         for generation in range(GENERATIONS):
-            self._generation(problem, answers, relaxed, hints, chunks, work, generation)
-            hints = answers
+            self._generation(answers, answers if generation else hints, chunks, work, generation)
         answers.merge(glimpsed, np.arange(len(answers.targets)))
 
     def _generation(
-        self,
-        problem: Problem,
-        answers: Answers,
-        relaxed: Relaxed,
-        hints: Answers,
-        chunks: list[Ints],
-        work: float,
-        generation: int,
+        self, answers: Answers, hints: Answers, chunks: list[Ints], work: float, number: int
     ) -> None:
-        teams = 2 if len(chunks) == 1 and work > 0 else 1  # a lone chunk can still use two cores
+        walks = 2 if len(answers.targets) == 1 and work > 0 else 1  # one solve can use two cores
         jobs = [
-            neighbourhood.Search(
-                problem,
-                answers.at(chunk),
-                relaxed.answers.weights[chunk],
-                _sets_near(hints, chunk),
-                work / teams,
-                (generation, int(chunk[0]), team),
-            )
+            self._job(answers, chunk, _sets_near(hints, chunk), work / walks, (number, walk))
             for chunk in chunks
-            for team in range(teams)
+            for walk in range(walks)
         ]
-        for index, found in enumerate(self.workers.distribute(neighbourhood.improve, jobs)):
-            answers.merge(found, chunks[index // teams])
+        for index, found in enumerate(self._workers.distribute(neighbourhood.improve, jobs)):
+            answers.merge(found, chunks[index // walks])
 
-    def _rescue(self, problem: Problem, answers: Answers, relaxed: Relaxed) -> None:
+    def _job(
+        self, answers: Answers, chunk: Ints, hints: list[Ints], work: float, seed: tuple[int, ...]
+    ) -> neighbourhood.Search:
+        weights, seed = self._relaxed.answers.weights[chunk], (*seed, int(chunk[0]))
+        return neighbourhood.Search(self._problem, answers.at(chunk), weights, hints, work, seed)
+
+    def _rescue(self, answers: Answers) -> None:
         """Where the search found nothing, find something or show that nothing exists."""
-
-        def empty_handed() -> list[Ints]:
-            return _chunks(
-                problem, answers.targets, np.isinf(answers.risks) & (answers.bounds < np.inf)
-            )
-
-        prove(problem, answers, relaxed, empty_handed(), GLANCE, self.workers)
-        for chunk in empty_handed():
-            if self.workers.expired:
+        self._prove(answers, self._chunks(answers.is_blank()), GLANCE)
+        for chunk in self._chunks(answers.is_blank()):
+            if self._workers.expired:
                 return
-            part = answers.at(chunk)
+            lowest, highest = answers.targets[chunk[[0, -1]]]
             assets, impossible = feasibility.find_assets(
-                problem.limits, part.targets[0], part.targets[-1], self.workers.seconds_left
+                self._problem.limits, lowest, highest, self._workers.seconds_left
             )
             if impossible:
                 answers.bounds[chunk] = np.inf
             elif assets is not None:
-                job = neighbourhood.Search(
-                    problem, part, relaxed.answers.weights[chunk], [assets], SEARCH, (0,)
-                )
-                answers.merge(neighbourhood.improve(job, self.workers), chunk)
+                job = self._job(answers, chunk, [assets], SEARCH, ())
+                answers.merge(neighbourhood.improve(job, self._workers), chunk)
+
+    def _prove(
+        self, answers: Answers, chunks: list[Ints], work: float, on_solved: OnSolved | None = None
+    ) -> None:
+        """Spend up to `work` on each chunk, in turns, so that they share a time limit."""
+
+        def report(attempt: Attempt) -> None:
+            if on_solved and attempt.is_over:
+                on_solved(len(attempt.points))
+
+        attempts = []
+        for chunk in chunks:
+            relaxed = self._relaxed.at(chunk)
+            proof = Proof.of_all(self._problem, answers.at(chunk), relaxed)
+            attempts.append(Attempt(chunk, proof, relaxed.answers.weights.mean(axis=0), work))
+        while attempts and not self._workers.expired:
+            attempts = self._workers.distribute(Attempt.take_turn, attempts, report)
+            for attempt in attempts:
+                answers.merge(attempt.proof.answers(), attempt.points)
+            attempts = [attempt for attempt in attempts if not attempt.is_over]
+
+    def _in_time(self, work: float, share: float, chunks: list[Ints]) -> float:
+        """The work for each chunk, cut to a share of the time that is left."""
+        at_once = min(self._workers.threads / max(len(chunks), 1), 1.0)
+        return min(work, share * self._workers.seconds_left * SECOND * at_once)
+
+    def _chunks(self, wanted: Mask) -> list[Ints]:
+        """The wanted points, in runs of close targets."""
+        targets = self._relaxed.answers.targets
+        width = (self._problem.limits.rows[MEAN].max() - targets[0]) / CHUNKS
+        chunks: list[list[int]] = []
+        for point in np.flatnonzero(wanted).tolist():
+            near = chunks and targets[point] - targets[chunks[-1][0]] <= width
+            if near and len(chunks[-1]) < MOST_IN_CHUNK:
+                chunks[-1].append(point)
+            else:
+                chunks.append([point])
+        return [np.array(chunk) for chunk in chunks]
 
 
-@dataclass
-class _Job:
-    points: Ints
-    proof: Proof
-    weights: Floats | None  # the convex optimum's, until the proof has been strengthened
-    budget: float
-    stint: float = SECOND / 4
-
-
-def prove(
-    problem: Problem,
-    answers: Answers,
-    relaxed: Relaxed,
-    chunks: list[Ints],
-    work: float,
-    workers: Workers,
-    on_solved: Callable[[int], None] = lambda points: None,
-) -> None:
-    """Spend up to `work` on each chunk, in growing stints, so that a time limit is shared."""
-
-    def report(job: _Job) -> None:
-        if job.proof.finished or job.proof.work >= job.budget:
-            on_solved(len(job.points))
-
-    jobs = []
-    for chunk in chunks:
-        part = relaxed.at(chunk)
-        proof = Proof.of_all(problem, answers.at(chunk), part)
-        jobs.append(_Job(chunk, proof, part.answers.weights.mean(axis=0), work))
-    while jobs and not workers.expired:
-        jobs = workers.distribute(_stint, jobs, report)
-        for job in jobs:
-            answers.merge(job.proof.answers(), job.points)
-        jobs = [job for job in jobs if not job.proof.finished and job.proof.work < job.budget]
-
-
-def _stint(job: _Job, workers: Workers) -> _Job:
-    if workers.expired:
-        return job
-    if job.weights is not None:
-        affordable = min(job.budget / 2, 20 * SECOND, workers.seconds_left * SECOND / 4)
-        job.proof.strengthen(job.weights, affordable, workers)
-        if job.proof.lacks_diagonal:
-            job.budget *= HOPELESS_PROOF / PROOF
-        job.weights = None
-    job.proof.advance(min(job.proof.work + job.stint, job.budget), workers)
-    job.stint *= 2
-    return job
-
-
-def _boost(chunks: list[Ints]) -> float:
-    return max(SINGLE / max(len(chunks), 1), 1.0)
-
-
-def _chunks(problem: Problem, targets: Floats, wanted: Mask) -> list[Ints]:
-    """The wanted points, in runs of close targets."""
-    width = (problem.limits.rows[MEAN].max() - targets[0]) / CHUNKS
-    chunks: list[list[int]] = []
-    for point in np.flatnonzero(wanted).tolist():
-        near = chunks and targets[point] - targets[chunks[-1][0]] <= width
-        if near and len(chunks[-1]) < MOST_IN_CHUNK:
-            chunks[-1].append(point)
-        else:
-            chunks.append([point])
-    return [np.array(chunk) for chunk in chunks]
+def _share(chunks: list[Ints]) -> float:
+    """Of a single solve's work, for each chunk. The total stops growing at a whole frontier."""
+    return min(CHUNKS / max(len(chunks), 1), 1.0)
 
 
 def _sets_near(answers: Answers, chunk: Ints) -> list[Ints]:
     """The distinct sets held in the chunk and as far again on either side."""
     reach = len(chunk)
     points = range(max(chunk[0] - reach, 0), min(chunk[-1] + reach + 1, len(answers.targets)))
-    sets = {(held := answers.held(point)).tobytes(): held for point in points}
-    return [held for held in sets.values() if len(held)]
+    sets = {held.tobytes(): held for held in map(answers.held, points) if len(held)}
+    return list(sets.values())
 
 
 def _pass_down(answers: Answers) -> None:

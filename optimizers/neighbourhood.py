@@ -1,7 +1,8 @@
 """Search where the Increasing Set does not reach: solve small markets exactly, again and again.
 
 Each round takes the assets held at one target and a few promising others, and runs the tree on
-just those, for all the targets of a chunk at once.
+just those, for all the targets of a chunk at once. When that stalls, the search starts afresh
+from the best portfolio with some of its assets replaced.
 """
 
 from dataclasses import dataclass
@@ -11,13 +12,17 @@ import numpy as np
 from sparsefolio.optimizers import convex
 from sparsefolio.optimizers.kernels.compiler import Floats, Ints
 from sparsefolio.optimizers.kernels.limits import FREE
+from sparsefolio.optimizers.kernels.tableau import Program
 from sparsefolio.optimizers.problem import Answers, Problem
 from sparsefolio.optimizers.proof import SECOND, Proof
-from sparsefolio.optimizers.risks import Scenarios
 from sparsefolio.optimizers.workers import Workers
 
-NEWCOMERS = 12
-ROUND = SECOND // 50
+FAVOURED = 2  # newcomers in a round that the convex optimum holds
+CHEAP = 5  # and those that are cheap at the portfolio's own duals
+PATIENCE = 8  # rounds without gain before a fresh start
+KEPT = 0.4  # of the best portfolio, at a fresh start
+ROUND = SECOND // 50  # the most work for one small market
+OVERHEAD = SECOND // 2000  # of setting it up
 
 
 @dataclass(frozen=True)
@@ -33,59 +38,78 @@ class Search:
 
 
 def improve(job: Search, workers: Workers) -> Answers:
-    problem, answers = job.problem, job.answers.at(np.arange(len(job.answers.targets)))
-    random = np.random.default_rng(job.seed)
-    work = 0
+    walk, best = _Walk(job, workers), job.answers.copy()
     for hint in job.hints:
-        work += solve_among(problem, hint, answers, job.relaxed_weights.mean(axis=0), workers)
-    rounds = 0
-    while work < job.work and len(open_ := np.flatnonzero(answers.is_open(problem.tolerance))):
-        point = random.choice(open_)
-        if workers.expired and np.isfinite(answers.risks[open_]).all():
+        walk.solve_among(hint, best)
+    current, idle = best.copy(), 0
+    # A small market has few neighbourhoods to try.
+    for _ in range(job.problem.assets if job.work > 0 else 0):
+        open_points = np.flatnonzero(best.is_open(job.problem.tolerance))
+        if not len(open_points):
             break
-        relaxed = job.relaxed_weights[point]
-        assets = np.union1d(
-            answers.held(point), _newcomers(problem, answers, point, relaxed, random)
-        )
-        work += solve_among(problem, assets, answers, relaxed, workers)
-        rounds += 1
-        if workers.expired or rounds > problem.assets:
+        point = walk.random.choice(open_points)
+        if idle < PATIENCE:
+            idle = 0 if walk.solve_among(walk.around(current, point), current) else idle + 1
+        else:
+            current, idle = best.without_portfolios(), 0
+            walk.solve_among(walk.away_from(best, point), current)
+        best.offer(current.risks, current.weights)
+        if walk.work >= job.work or workers.expired:
             break
-    return answers
+    return best
 
 
-def solve_among(
-    problem: Problem, assets: Ints, answers: Answers, relaxed: Floats, workers: Workers
-) -> int:
-    """Offer the best portfolios of these assets. Returns the work that it took."""
-    assets = np.union1d(assets, np.flatnonzero(problem.limits.required))
-    proof = Proof(problem, assets, answers)
-    if len(assets) > problem.limits.most[0]:
-        proof.strengthen(relaxed, ROUND, workers)
-    proof.advance(ROUND, workers)
-    found = proof.answers()
-    answers.offer(found.risks, found.weights)
-    return proof.work + ROUND // 20
+class _Walk:
+    def __init__(self, job: Search, workers: Workers) -> None:
+        self._problem, self._relaxed, self._workers = job.problem, job.relaxed_weights, workers
+        self._free = job.problem.root() == FREE
+        self._required = np.flatnonzero(job.problem.limits.required)
+        self.random = np.random.default_rng(job.seed)
+        self.work = 0
 
+    def solve_among(self, assets: Ints, answers: Answers) -> bool:
+        """Offer the best portfolios of these assets. Returns whether any is a real gain."""
+        assets, before = np.union1d(assets, self._required), answers.risks.copy()
+        proof = Proof(self._problem, assets, answers)
+        proof.advance(ROUND, self._workers)
+        found = proof.answers()
+        answers.offer(found.risks, found.weights)
+        self.work += proof.work + OVERHEAD
+        return bool((answers.risks + 1e-7 < before).any())
 
-def _newcomers(
-    problem: Problem, answers: Answers, point: int, relaxed: Floats, random: np.random.Generator
-) -> Ints:
-    """Assets drawn from the convex optimum, and from those cheapest at the portfolio's duals."""
-    held = answers.held(point)
-    if not len(held):
-        return np.flatnonzero(
-            relaxed
-            + problem.limits.holdings
-            + (random.random(len(relaxed)) < NEWCOMERS / len(relaxed))
+    def around(self, answers: Answers, point: int) -> Ints:
+        """The assets held, and some that may do better."""
+        held = answers.held(point)
+        if not len(held):  # cast a wide net
+            owned = np.flatnonzero(self._relaxed[point] + self._problem.limits.holdings)
+            return np.union1d(owned, self._favoured(point, owned, FAVOURED + CHEAP))
+        assets = np.union1d(held, self._favoured(point, held, FAVOURED))
+        return np.union1d(assets, self._cheap(answers.targets[point], held, assets))
+
+    def away_from(self, answers: Answers, point: int) -> Ints:
+        """Some of the assets held, and others in place of the rest."""
+        held = answers.held(point)
+        kept = held[self.random.random(len(held)) < KEPT]
+        wanted = int(self._problem.limits.most[0]) + FAVOURED - len(kept)
+        return np.union1d(kept, self._favoured(point, held, wanted))
+
+    def _favoured(self, point: int, others: Ints, count: int) -> Ints:
+        return self._draw(self._relaxed[point] + 1e-9, others, count)
+
+    def _cheap(self, target: float, held: Ints, others: Ints) -> Ints:
+        prices, relaxation = (
+            convex.solve_once(self._problem, target, held).prices,
+            self._problem.convex,
         )
-    outside = problem.root() == FREE
-    outside[held] = False
-    favoured = np.argsort(random.exponential(size=len(relaxed)) / (relaxed * outside + 1e-9))
-    outside[favoured[: NEWCOMERS // 2]] = False
-    prices = convex.solve_once(problem, answers.targets[point], held).prices
-    if isinstance(problem.risk, Scenarios):
-        prices = prices / np.sqrt(problem.convex.size[: problem.assets])
-    ranked = np.argsort(np.where(outside, prices, np.inf))
-    draws = random.exponential(size=len(ranked)) * (np.arange(len(ranked)) + 5.0) ** 2
-    return np.concatenate([favoured[: NEWCOMERS // 2], ranked[np.argsort(draws)[: NEWCOMERS // 2]]])
+        if isinstance(relaxation, Program):  # a volatile asset would get a small weight
+            prices = prices / np.sqrt(relaxation.size[: len(prices)])
+            self.work += relaxation.matrix.size
+        ranks = np.argsort(np.argsort(prices))
+        return self._draw((ranks + 10.0) ** -2, others, CHEAP)
+
+    def _draw(self, odds: Floats, others: Ints, count: int) -> Ints:
+        """Free assets apart from `others`, drawn without replacement."""
+        pool = self._free.copy()
+        pool[others] = False
+        assets = np.flatnonzero(pool)
+        return assets[np.argsort(self.random.exponential(size=len(assets)) / odds[assets])[:count]]

@@ -107,7 +107,9 @@ class Problem:
         if limits.row_high[BUYS] < np.inf:
             totals[:, BUYS] = np.maximum(weights - limits.holdings, 0).sum(axis=1)
         sums = (totals >= limits.row_low - SLACK) & (totals <= limits.row_high + SLACK)
-        return sums.all(axis=1) & ((weights >= 0) & (weights <= limits.high + SLACK)).all(axis=1)
+        return sums.all(axis=1) & ((weights >= -SLACK) & (weights <= limits.high + SLACK)).all(
+            axis=1
+        )
 
     def is_holdable(self, weights: Floats, targets: Floats) -> Mask:
         """For each row of weights, whether it meets every limit."""
@@ -142,6 +144,13 @@ class Answers:
             self.targets[points], self.risks[points], self.weights[points], self.bounds[points]
         )
 
+    def copy(self) -> "Answers":
+        return self.at(np.arange(len(self.targets)))
+
+    def without_portfolios(self) -> "Answers":
+        risks, weights = np.full_like(self.risks, np.inf), np.zeros_like(self.weights)
+        return Answers(self.targets, risks, weights, self.bounds.copy())
+
     def offer(self, risks: Floats, weights: Floats, points: Ints | None = None) -> None:
         """Keep the portfolios that are better."""
         points = np.arange(len(self.targets)) if points is None else points
@@ -158,6 +167,10 @@ class Answers:
         risks = np.where(found, self.risks, 0.0)
         allowed = 1.001 * np.maximum(tolerance.relative * np.abs(risks), tolerance.absolute)
         return np.where(found, self.bounds < risks - allowed, self.bounds < np.inf)
+
+    def is_blank(self) -> Mask:
+        """Where there is no portfolio, and no proof that there is none."""
+        return (self.risks == np.inf) & (self.bounds < np.inf)
 
     def held(self, point: int) -> Ints:
         return np.flatnonzero(self.weights[point] > DUST)

@@ -1,5 +1,6 @@
 """Branch and bound for a chunk of neighbouring targets, in slices that threads can share."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -20,6 +21,7 @@ from sparsefolio.optimizers.workers import Workers
 SECOND = 5_000_000_000  # about what a core does in that time
 SLICE = SECOND // 40  # between looks at the clock, and between exchanges of portfolios
 MOST_STACKS = 64
+WITHOUT_DIAGONAL = 0.1  # of the budget: such a tree closes at once or hardly ever
 HEADROOM = 32  # by how many nodes a stack may grow in one slice
 
 
@@ -90,7 +92,7 @@ class Proof:
 
     def answers(self) -> Answers:
         """The bounds hold for portfolios of this tree's assets."""
-        board, answers = self._board, self._known.at(np.arange(len(self._board.targets)))
+        board, answers = self._board, self._known.copy()
         weights = np.zeros_like(answers.weights)
         weights[:, self._assets] = board.weights
         answers.offer(np.where(board.risks < self._ceiling, board.risks, np.inf), weights)
@@ -140,3 +142,31 @@ class Proof:
                 return
             self._stacks[deepest] = Stack(*(part[1:] for part in stack))
             self._stacks.append(Stack(*(part[:1] for part in stack)))
+
+
+@dataclass
+class Attempt:
+    """A proof with a budget, which goes to a worker for turns that double in length."""
+
+    points: Ints
+    proof: Proof
+    weights: Floats | None  # the convex optimum's, until the first turn
+    budget: float
+    turn: float = SECOND / 8
+
+    @property
+    def is_over(self) -> bool:
+        return self.proof.finished or self.proof.work >= self.budget
+
+    def take_turn(self, workers: Workers) -> "Attempt":
+        if workers.expired:
+            return self
+        if self.weights is not None:
+            affordable = min(self.budget / 2, 20 * SECOND, workers.seconds_left * SECOND / 4)
+            self.proof.strengthen(self.weights, affordable, workers)
+            self.weights = None
+            if self.proof.lacks_diagonal:
+                self.budget *= WITHOUT_DIAGONAL
+        self.proof.advance(min(self.proof.work + self.turn, self.budget), workers)
+        self.turn *= 2
+        return self

@@ -32,9 +32,11 @@ from sparsefolio.optimizers.problem import Answers, Problem
 from sparsefolio.optimizers.question import Measure, Question, scaled_variance
 from sparsefolio.optimizers.results import OPTIMAL_GAP, Frontier, Portfolio
 from sparsefolio.optimizers.risks import Variance
-from sparsefolio.optimizers.workers import Progress, Workers
+from sparsefolio.optimizers.workers import OnSolved, Progress, Workers
 
-OnSolved = Callable[[int], None]
+
+def _unwatched(points: int) -> None:
+    """Nobody is waiting for progress."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,7 +144,7 @@ class RiskModel(Optimizer):
         problem: Problem,
         targets: Floats,
         workers: Workers,
-        on_solved: OnSolved = lambda points: None,
+        on_solved: OnSolved = _unwatched,
     ) -> Answers:
         if not self._is_native:
             return general.solve(problem, targets, self.solver, workers, on_solved)
@@ -248,7 +250,7 @@ class LimitedModel(RiskModel):
         problem: Problem,
         targets: Floats,
         workers: Workers,
-        on_solved: OnSolved = lambda points: None,
+        on_solved: OnSolved = _unwatched,
     ) -> Answers:
         size = self.max_assets
         return self._answer_sizes(question, problem, targets, [size], workers, on_solved)[size]
@@ -262,7 +264,7 @@ class LimitedModel(RiskModel):
         workers: Workers,
         on_solved: OnSolved,
     ) -> dict[int, Answers]:
-        risk, beam = problem.risk, getattr(self, "beam", DEFAULT_BEAM // 4)
+        risk, beam = problem.risk, getattr(self, "beam", DEFAULT_BEAM)
 
         def natively(native: Native, at: Floats, for_sizes: Sequence[int]) -> dict[int, Answers]:
             guide = risk if isinstance(risk, Variance) else scaled_variance(question.market)
@@ -275,9 +277,11 @@ class LimitedModel(RiskModel):
             answers = general.solve(
                 problem.with_size(size), targets, self.solver, workers, on_solved
             )
-            missed = np.flatnonzero(np.isinf(answers.risks) & (answers.bounds < np.inf))
+            missed = np.flatnonzero(answers.is_blank())
             if len(missed):  # the solver ran out of time before its first portfolio
-                searched = natively(Native("search", beam, workers), targets[missed], [size])
+                searched = natively(
+                    Native("search", beam, workers, _unwatched), targets[missed], [size]
+                )
                 answers.merge(searched[size], missed)
             found[size] = answers
         return found

@@ -14,7 +14,7 @@ import numpy as np
 from sparsefolio.optimizers import convex
 from sparsefolio.optimizers.errors import InfeasibleError
 from sparsefolio.optimizers.kernels.compiler import Floats
-from sparsefolio.optimizers.kernels.limits import MEAN
+from sparsefolio.optimizers.kernels.limits import DUST, FEASIBILITY, MEAN
 from sparsefolio.optimizers.problem import Answers, Problem
 from sparsefolio.optimizers.question import Question
 from sparsefolio.optimizers.results import Portfolio
@@ -37,7 +37,7 @@ class Point(NamedTuple):
     @property
     def ratio(self) -> float:
         """The squared Sharpe ratio."""
-        return max(self.excess, 0.0) ** 2 / max(self.variance, RISKLESS)
+        return self.excess**2 / max(self.variance, RISKLESS) if self.excess > FEASIBILITY else 0.0
 
     @property
     def value(self) -> float:
@@ -53,7 +53,7 @@ def maximise(
 ) -> Portfolio:
     """`solve` minimises a problem within all limits."""
     highest = question.extreme_mean(+1)
-    if highest <= risk_free:
+    if highest <= risk_free + FEASIBILITY * question.market.mean_unit:
         raise _no_excess(question, risk_free, highest)
     rows = plain.limits.rows.copy()
     rows[MEAN] = (question.market.mean - risk_free) / question.market.mean_unit
@@ -63,7 +63,7 @@ def maximise(
     if not relaxed:
         raise question.clash(None, at_least=False)
     reach = (highest - risk_free) / question.market.mean_unit
-    reward, solved, best = max(relaxed, key=lambda point: point.ratio).reward, [], None
+    reward, solved, best = max(relaxed, key=_merit).reward, [], None
     for _ in range(MOST_SOLVES):
         answers = solve(_rewarding(problem, reward))
         if answers.risks[0] == np.inf:
@@ -71,7 +71,7 @@ def maximise(
                 return question.portfolio(plain, answers, None, at_least=False)  # it raises
             break
         solved.append(point := _point(problem, reward, answers.bounds[0], answers.weights[0]))
-        best = max([best or point, *_refined(problem, point)], key=lambda point: point.ratio)
+        best = max([best or point, *_refined(problem, point)], key=_merit)
         if best.ratio == 0:
             reward *= 10
             if reward > 1e6 * solved[0].reward:
@@ -80,7 +80,7 @@ def maximise(
         # Steer by the values found: where they are not proved, more solves would not lift a bound.
         hoped = [point._replace(bound=point.value) for point in solved]
         ratio, excess = _highest_ratio(hoped, relaxed, best, reach)
-        unproved = (point.value - point.bound) / max(point.variance, RISKLESS)
+        unproved = (point.value - point.bound) / max(best.variance, RISKLESS)
         if ratio <= best.ratio * (1 + max(plain.relative_gap / 2, min(unproved, 0.01))):
             break
         if workers.expired or best.variance <= RISKLESS:
@@ -93,6 +93,11 @@ def maximise(
     bounds = np.array([min(bound, best.variance)])
     answers = Answers(np.zeros(1), np.array([best.variance]), best.weights[None], bounds)
     return question.portfolio(plain, answers, None, at_least=False)
+
+
+def _merit(point: Point) -> float:
+    """The ratio, but of equals the one with less cash at the risk-free rate."""
+    return max(point.excess, 0.0) ** 2 / (point.variance + RISKLESS)
 
 
 def _no_excess(question: Question, risk_free: float, highest: float) -> InfeasibleError:
@@ -141,7 +146,7 @@ def _tangency(problem: Problem) -> list[Point]:
 
 def _refined(problem: Problem, point: Point) -> list[Point]:
     """The point, and the way to the tangency portfolio of its assets."""
-    held, refined = np.flatnonzero(point.weights > 0), [point]
+    held, refined = np.flatnonzero(point.weights > DUST), [point]
     few = problem.among(held)
     few = replace(few, limits=few.limits._replace(required=np.ones(len(held), np.int64)))
     for other in _tangency(few):

@@ -13,7 +13,8 @@ from sparsefolio.optimizers.kernels.compiler import solver_time
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Progress = Callable[[int, int], None]
+Progress = Callable[[int, int], None]  # is told the points done, and their total
+OnSolved = Callable[[int], None]  # is told how many more points are done
 
 
 def cores() -> int:

@@ -18,6 +18,8 @@ from sparsefolio.optimizers.kernels.vectors import add_multiple, clip
 LIFT = 1e-2
 DEPENDENT = 1e-9  # with less variance left than this, an asset adds nothing to a set
 
+Sums = tuple[float, float, float]  # a, b and c
+
 
 class Face(NamedTuple):
     """A set with the factor of each of its prefixes, so that similar sets share the work."""
@@ -110,33 +112,33 @@ def minimum(a: float, b: float, c: float, goal: Goal) -> tuple[float, float, flo
 
 
 @inline
-def sums_with(face: Face, size: int, asset: int) -> tuple[float, float, float]:
-    """a, b and c of the first `size` members and one more asset."""
-    scale = 1 / max(face.variance[size, asset], DEPENDENT)
-    budget, mean = face.budget[size, asset], face.mean[size, asset]
-    return (
-        face.sums[size, 0] + budget * budget * scale,
-        face.sums[size, 1] + budget * mean * scale,
-        face.sums[size, 2] + mean * mean * scale,
-    )
+def _add(sums: Sums, variance: float, budget: float, mean: float) -> Sums:
+    """a, b and c with one more asset, given what the set leaves of it."""
+    scale, (a, b, c) = 1 / max(variance, DEPENDENT), sums
+    return a + budget * budget * scale, b + budget * mean * scale, c + mean * mean * scale
 
 
 @routine
 def price_additions(face: Face, goal: Goal, values: Floats) -> None:
     """The least value with each asset added; infinite unless it gets a positive weight."""
     size = face.size[0]
+    variance, budget, mean = face.variance[size], face.budget[size], face.mean[size]
+    sums = face.sums[size, 0], face.sums[size, 1], face.sums[size, 2]
     for asset in range(len(values)):
-        a, b, c = sums_with(face, size, asset)
+        a, b, c = _add(sums, variance[asset], budget[asset], mean[asset])
         value, level, tilt = minimum(a, b, c, goal)
-        wanted = level * face.budget[size, asset] + tilt * face.mean[size, asset] > 0
-        values[asset] = value if wanted & (face.variance[size, asset] > DEPENDENT) else np.inf
+        wanted = (level * budget[asset] + tilt * mean[asset] > 0) & (variance[asset] > DEPENDENT)
+        values[asset] = value if wanted else np.inf
 
 
 @inline
 def is_interior(face: Face, goal: Goal, asset: int, exempt: int, weights: Floats) -> bool:
     """Whether, with the asset added, all members but the first `exempt` get positive weights."""
     size = face.size[0]
-    a, b, c = sums_with(face, size, asset)
+    sums = face.sums[size, 0], face.sums[size, 1], face.sums[size, 2]
+    a, b, c = _add(
+        sums, face.variance[size, asset], face.budget[size, asset], face.mean[size, asset]
+    )
     _, level, tilt = minimum(a, b, c, goal)
     for place in range(size, exempt - 1, -1):
         member = asset if place == size else face.members[place]

@@ -215,6 +215,29 @@ def polish(relax: Relax, searcher: Searcher, targets: Floats, sets: Sets) -> Non
 
 
 @kernel
+def renew(relax: Relax, searcher: Searcher, targets: Floats, sets: Sets, dropped: Ints) -> None:
+    """Replace each set's first few assets, greedily but by others, and then polish it."""
+    limits, trial, base, values = searcher.limits, searcher.trial, searcher.base, searcher.values
+    for index in range(len(targets)):
+        copy(sets.members[index], base)
+        size, goal = 0, faces.goal_at(searcher.objective, limits, targets[index])
+        for place, asset in enumerate(base):
+            if asset != NOBODY and (place >= dropped[index] or limits.required[asset]):
+                trial[size], size = asset, size + 1
+        while size < len(trial) and faces.move_to(searcher.face, searcher.objective, trial[:size]):
+            faces.price_additions(searcher.face, goal, values)
+            for asset in base:
+                if asset != NOBODY:
+                    values[asset] = np.inf
+            trial[size] = _least_below(values, np.inf)
+            if trial[size] == NOBODY:
+                break
+            size += 1
+        if _offer(relax, searcher, trial[:size], targets[index], sets, index):
+            _polish(relax, searcher, targets[index], sets, index)
+
+
+@kernel
 def offer_everywhere(
     relax: Relax, searcher: Searcher, pool: Ints, targets: Floats, best: Sets
 ) -> None:

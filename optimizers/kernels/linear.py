@@ -17,7 +17,6 @@ from sparsefolio.optimizers.kernels.compiler import Floats, Ints, inline, routin
 from sparsefolio.optimizers.kernels.limits import (
     FEASIBILITY,
     INFEASIBLE,
-    OUT,
     SOLVED,
     STOPPED,
     Limits,
@@ -28,7 +27,7 @@ from sparsefolio.optimizers.kernels.limits import (
 )
 from sparsefolio.optimizers.kernels.simplex import Simplex, Vertex
 from sparsefolio.optimizers.kernels.tableau import BELOW, Program
-from sparsefolio.optimizers.kernels.vectors import add_multiple, clip, copy, dot, fill
+from sparsefolio.optimizers.kernels.vectors import add_multiple, add_rows, clip, copy, dot, fill
 
 FIRST_PENALTY, PENALTY_GROWTH, LAST_PENALTY = 3.0, 30.0, 1e8
 CANDIDATES = 16  # idle columns admitted to the tableau, beyond one for each column in use
@@ -109,7 +108,7 @@ def _admit(simplex: Simplex, vertex: Vertex) -> None:
 
 
 @routine
-def _descend(engine: Linear, vertex: Vertex, node: Node) -> int:
+def _descend(engine: Linear, vertex: Vertex) -> int:
     """Pivot to the optimum over the admitted columns, for as long as the tableau can be trusted."""
     simplex, tableau = engine.simplex, engine.simplex.tableau
     rows, width = len(simplex.residual), tableau.width[0]
@@ -125,20 +124,16 @@ def _descend(engine: Linear, vertex: Vertex, node: Node) -> int:
 
 
 @inline
-def _reduced_costs(engine: Linear, vertex: Vertex, node: Node) -> None:
+def _reduced_costs(engine: Linear, vertex: Vertex) -> None:
     program, duals = engine.simplex.program, engine.duals
     rows, columns = program.matrix.shape
-    if node.slots == 0:
-        for column in range(columns):
-            if column >= len(node.state) or node.state[column] != OUT:
-                slope = dot(program.columns[column], duals, rows)
-                vertex.reduced[column] = program.cost[column] + slope
-        return
     copy(program.cost, vertex.reduced)
+    starts, factors, count = engine.simplex.tableau.starts, engine.simplex.tableau.factors, 0
     for row in range(rows):
-        if duals[row] != 0:
-            add_multiple(vertex.reduced, duals[row], program.matrix[row], columns)
-            engine.work[0] += columns
+        starts[count], factors[count] = row * columns, duals[row]
+        count += duals[row] != 0
+    add_rows(vertex.reduced, columns, program.matrix, starts[:count], factors)
+    engine.work[0] += count * columns
 
 
 @routine
@@ -153,7 +148,7 @@ def _bound(engine: Linear, limits: Limits, vertex: Vertex, node: Node) -> tuple[
             duals[row] = clip(
                 -simplex.slopes[edge], program.slope_low[row], program.slope_high[row]
             )
-    _reduced_costs(engine, vertex, node)
+    _reduced_costs(engine, vertex)
     bound = 0.0
     for row in range(program.limit_rows):
         kink = simplexes.kink_of(program, row, node.target)
@@ -192,7 +187,7 @@ def relax(engine: Linear, limits: Limits, node: Node) -> Outcome:
         _admit(simplex, vertex)
         tableaus.rebuild(simplex.tableau, program, vertex.is_basic, vertex.side)
         simplexes.place(simplex, vertex, node.target)
-        status = _descend(engine, vertex, node)
+        status = _descend(engine, vertex)
         bound, slope = _bound(engine, limits, vertex, node)
         if bound >= node.cutoff:
             break

@@ -12,7 +12,14 @@ import numpy as np
 from sparsefolio.optimizers.kernels import tableau as tableaus
 from sparsefolio.optimizers.kernels.compiler import Floats, Ints, inline, routine
 from sparsefolio.optimizers.kernels.tableau import ABOVE, BELOW, TIGHT, Program, Tableau
-from sparsefolio.optimizers.kernels.vectors import add_multiple, clip, dot, fill
+from sparsefolio.optimizers.kernels.vectors import (
+    add_multiple,
+    add_rows,
+    add_squares,
+    clip,
+    dot,
+    fill,
+)
 
 FLAT = 1e-11  # a gentler slope is rounding
 STILL = 1e-9  # a slower approach to a kink is rounding, and no pivot
@@ -142,8 +149,7 @@ def steepest_edge(simplex: Simplex, vertex: Vertex) -> tuple[int, float, float]:
     fill(lengths, 1e-30, width)
     for position in range(tableau.height[0]):
         moves, size = tableaus.moves_of(tableau, position), program.size[tableau.basic[position]]
-        for edge in range(width):
-            lengths[edge] += size * moves[edge] * moves[edge]
+        add_squares(lengths, size, moves, width)
     best, direction, descent, steepest = -1, 0.0, 0.0, 0.0
     for edge in range(width):
         entity, slope = tableau.edges[edge], simplex.slopes[edge]
@@ -265,8 +271,11 @@ def advance(simplex: Simplex, vertex: Vertex, edge: int, direction: float, desce
         _set_side(simplex, vertex, ~entity, direction)
     fill(simplex.speed, 0.0, rows)
     for position, column in enumerate(tableau.basic[: tableau.height[0]]):
-        move = direction * tableaus.moves_of(tableau, position)[edge]
-        add_multiple(simplex.speed, move, program.columns[column], rows)
+        tableau.starts[position] = column * rows
+        tableau.factors[position] = direction * tableaus.moves_of(tableau, position)[edge]
+    add_rows(
+        simplex.speed, rows, program.columns, tableau.starts[: tableau.height[0]], tableau.factors
+    )
     length = simplex.lengths[edge]
     reach = min(descent / length, 0.2 / np.sqrt(length))
     count = _bound_kinks(simplex, vertex, edge, direction)

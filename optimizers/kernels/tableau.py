@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsefolio.optimizers.kernels.compiler import Floats, Ints, inline, routine, view
-from sparsefolio.optimizers.kernels.vectors import add_multiple, fill
+from sparsefolio.optimizers.kernels.vectors import add_multiple, add_rows, fill
 
 BELOW, TIGHT, ABOVE = -1.0, 0.0, 1.0
 
@@ -41,6 +41,8 @@ class Tableau(NamedTuple):
     height: Ints  # [basic columns]
     width: Ints  # [edges, which is also the columns admitted]
     pivot_row: Floats
+    starts: Ints  # room for the arguments of `add_rows`
+    factors: Floats
 
 
 def new_tableau(program: Program) -> Tableau:
@@ -54,6 +56,8 @@ def new_tableau(program: Program) -> Tableau:
         height=np.zeros(1, np.int64),
         width=np.zeros(1, np.int64),
         pivot_row=np.empty(columns),
+        starts=np.zeros(rows + 1, np.int64),
+        factors=np.empty(rows + 1),
     )
 
 
@@ -69,10 +73,11 @@ def along_edges(tableau: Tableau, coefficients: Floats, rates: Floats) -> None:
     width = tableau.width[0]
     for edge in range(width):
         column = tableau.edges[edge]
-        rates[edge] = coefficients[max(column, 0)] if column >= 0 else 0.0
+        rates[edge] = coefficients[max(column, 0)] * (column >= 0)
     for place in range(tableau.height[0]):
-        column = tableau.basic[place]
-        add_multiple(rates, coefficients[column], moves_of(tableau, place), width)
+        tableau.starts[place] = place * width
+        tableau.factors[place] = coefficients[tableau.basic[place]]
+    add_rows(rates, width, tableau.moves, tableau.starts[: tableau.height[0]], tableau.factors)
 
 
 @inline
