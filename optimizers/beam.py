@@ -1,7 +1,7 @@
 """The Increasing Set search along a frontier, for every number of assets in one pass.
 
 Sets are grown at a few anchor targets. The best ones are polished, tried at all the other
-targets, and polished again wherever they win.
+targets, polished again wherever they win, and shaken where they are far above their bound.
 """
 
 from collections.abc import Sequence
@@ -23,11 +23,11 @@ from sparsefolio.optimizers.workers import Workers
 
 DEFAULT_BEAM = 100
 ANCHORS = 96
+ELITE = 4  # sets polished at each anchor
 SHAKES = 3
 STARTS = 4  # for each anchor, in a shake
 MOST_DROPPED = 0.6  # of a set, in a shake
 NEAR = 0.02  # a set this close to the best is tried at the other targets
-ELITE = 4  # sets polished at each anchor
 BLOCK = 32  # targets polished in one task
 MOST_SETS = 5_000_000
 PRICED_PER_CALL = 20_000_000  # parents times assets, between looks at the clock
@@ -45,23 +45,26 @@ def search(
 
     With lower `bounds`, it goes on to shake the portfolios that are far above them.
     """
-    anchors = targets if beam is None else _anchors(problem, targets)
+    # A polish costs about the cube of the size, so large portfolios get fewer of them.
+    thrift = min((10 / problem.limits.most[0]) ** 2, 1.0)
+    anchors = targets if beam is None else _anchors(problem, targets, int(ANCHORS * thrift) + 2)
+    starts = int(STARTS * min(len(anchors) + 8, ANCHORS) * thrift)
     elites = workers.map(lambda target: _grow(problem, target, sizes, beam, workers), list(anchors))
     found = {}
     for size in sizes:
         frontier = _Frontier(problem.with_size(size), targets, workers)
         frontier.spread(np.concatenate([elite[size] for elite in elites]))
-        if bounds is not None:
+        if bounds is not None and starts > 0:
             for seed in range(SHAKES):
-                frontier.shake(bounds, STARTS * min(len(anchors) + 8, ANCHORS), seed)
+                frontier.shake(bounds, starts, seed)
         found[size] = frontier.answers()
     return found
 
 
-def _anchors(problem: Problem, targets: Floats) -> Floats:
+def _anchors(problem: Problem, targets: Floats, count: int) -> Floats:
     """Some of the targets, closer together at the low end, where most sets compete."""
     span = max(problem.limits.rows[MEAN].max(), targets[-1]) - targets[0]
-    marks = targets[0] + span * np.linspace(0, 1, ANCHORS) ** 1.5
+    marks = targets[0] + span * np.linspace(0, 1, count) ** 1.5
     return targets[np.unique(np.minimum(np.searchsorted(targets, marks), len(targets) - 1))]
 
 
@@ -103,7 +106,7 @@ def _grow(
         if size == len(required) + 1:
             level = _first_sets(problem, required, target)
         elif size > len(required):
-            level = _next_level(searcher, level.members, target, 1 if workers.expired else beam)
+            level = _next_level(searcher, level.members, target, beam, workers)
         if size > 0:
             increasing_set.rank(_relax(searcher), searcher, level, target, best)
         for wanted in sizes:
@@ -129,9 +132,12 @@ def _first_sets(problem: Problem, required: Ints, target: float) -> Sets:
     return Sets(members.astype(np.int64), np.full(len(others), -np.inf))
 
 
-def _next_level(searcher: Searcher, parents: Ints, target: float, beam: int | None) -> Sets:
+def _next_level(
+    searcher: Searcher, parents: Ints, target: float, beam: int | None, workers: Workers
+) -> Sets:
     """The best `beam` interior sets that are one asset larger, best first."""
     assets, size = len(searcher.values), parents.shape[1] + 1
+    beam = 1 if workers.expired else beam  # out of time, go on greedily to some portfolio
     batch = MOST_SETS // 10 if beam is None else 3 * min(beam, MOST_SETS // 10)
     buffer = Sets(np.empty((batch + assets, size), np.int64), np.empty(batch + assets))
     # Sets with a common prefix share its factor, so all but the most promising go in that order.
@@ -141,7 +147,7 @@ def _next_level(searcher: Searcher, parents: Ints, target: float, beam: int | No
     while len(parents):
         some = parents[: PRICED_PER_CALL // assets + 1]
         used, count = increasing_set.grow(searcher, some, target, ceiling, buffer, batch)
-        parents = parents[used:]
+        parents = parents[:0] if workers.expired else parents[used:]
         members = np.concatenate([kept.members, buffer.members[:count]])
         values = np.concatenate([kept.values, buffer.values[:count]])
         distinct = _distinct(members)
@@ -180,10 +186,10 @@ class _Frontier:
 
     def _improve(self, pool: Ints, first: int) -> Ints:
         block, searcher = slice(first, first + BLOCK), _searcher(self._problem)
-        targets, own = self._targets[block], Sets(*(part[block] for part in self._best))
+        targets, own = self._targets[block], self._best.at(block)
         increasing_set.offer_everywhere(_relax(searcher), searcher, pool, targets, own)
         changed = np.flatnonzero((own.values < self._polished[block]) & (not self._workers.expired))
-        trial = Sets(own.members[changed], own.values[changed])
+        trial = own.at(changed)
         increasing_set.polish(_relax(searcher), searcher, targets[changed], trial)
         novel = trial.members[trial.values < own.values[changed]]
         own.members[changed], own.values[changed] = trial
@@ -206,7 +212,7 @@ class _Frontier:
 
         def run(first: int) -> None:
             block, searcher = slice(first, first + BLOCK), _searcher(self._problem)
-            own, targets = Sets(*(part[block] for part in starts)), self._targets[points[block]]
+            own, targets = starts.at(block), self._targets[points[block]]
             if not self._workers.expired:
                 increasing_set.renew(_relax(searcher), searcher, targets, own, dropped[block])
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sparsefolio.optimizers.kernels.active_set import Objective
-from sparsefolio.optimizers.kernels.compiler import Floats
+from sparsefolio.optimizers.kernels.compiler import Floats, Ints
 from sparsefolio.optimizers.kernels.engines import solve_relaxation
 from sparsefolio.optimizers.kernels.limits import Node
 from sparsefolio.optimizers.problem import Problem
@@ -60,7 +60,7 @@ def _split(risk: Variance, diagonal: Floats, lift: float) -> Objective:
     return Objective(curvature, diagonal, np.sqrt(diagonal), lift, risk.reward)
 
 
-def _independent_part(matrix: Floats) -> tuple[Floats, Floats]:
+def _independent_part(matrix: Floats) -> tuple[Ints, Floats]:
     """The assets that no mix of others copies, and their covariance net of all the rest.
 
     Only they can have a positive d, and it is that Schur complement which must stay definite.

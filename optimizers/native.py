@@ -1,7 +1,9 @@
 """The native solver of the limited models: bound, search, then prove."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -75,6 +77,9 @@ class _Stages:
         chunks = self._chunks(unproved)
         work = np.inf if self._effort == "prove" else PROOF
         self._prove(answers, chunks, work * _share(chunks), self._on_solved)
+        singular = isinstance(problem.risk, Variance) and problem.risk.rank < problem.assets
+        if singular and answers.is_open(problem.tolerance)[unproved].any():
+            _suggest_shrinkage()
         if problem.limits.row_high[MEAN] == np.inf:
             _pass_down(answers)
 
@@ -165,6 +170,14 @@ class _Stages:
             else:
                 chunks.append([point])
         return [np.array(chunk) for chunk in chunks]
+
+
+@cache  # once is enough, however many windows a backtest has
+def _suggest_shrinkage() -> None:
+    logging.getLogger(__name__).info(
+        "With more assets than periods the proof has only a weak bound, so a gap is left. "
+        'covariance="ledoit-wolf" gives it a stronger one, and a steadier estimate.'
+    )
 
 
 def _share(chunks: list[Ints]) -> float:

@@ -41,8 +41,8 @@ class Proof:
             tolerance=problem.tolerance,
         )
         no_teams = np.full(len(assets), NONE, np.int64)
-        root = self._problem.root(), no_teams, self._problem.cold_start(), known.bounds.copy()
-        self._stacks = [Stack(*(part[None] for part in root))] if len(assets) else []
+        root = Stack(self._problem.root(), no_teams, self._problem.cold_start(), known.bounds)
+        self._stacks = [Stack.of(part[None] for part in root)] if len(assets) else []
         self._rounds = 0
         self.work = 0
 
@@ -109,14 +109,13 @@ class Proof:
         board = board._replace(
             risks=board.risks.copy(), weights=board.weights.copy(), floors=board.floors.copy()
         )
-        depth = size + HEADROOM
-        stack = Stack(*(np.resize(part, (depth, part.shape[1])) for part in nodes))
+        stack = Stack.of(np.resize(part, (size + HEADROOM, part.shape[1])) for part in nodes)
         engine = self._problem.engine(self._relaxation)
         limits = self._problem.limits
         size = explore(
             relax_with(engine, limits), engine, self._brancher(), limits, board, stack, size, work
         )
-        return Stack(*(part[:size] for part in stack)), board, int(engine.work[0])
+        return Stack.of(part[:size] for part in stack), board, int(engine.work[0])
 
     def _brancher(self) -> Brancher:
         """The perspective bound counts assets by itself. The others need teams."""
@@ -140,8 +139,8 @@ class Proof:
             stack = self._stacks[deepest]
             if len(stack.states) < 2:
                 return
-            self._stacks[deepest] = Stack(*(part[1:] for part in stack))
-            self._stacks.append(Stack(*(part[:1] for part in stack)))
+            self._stacks[deepest] = Stack.of(part[1:] for part in stack)
+            self._stacks.append(Stack.of(part[:1] for part in stack))
 
 
 @dataclass

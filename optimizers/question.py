@@ -102,16 +102,16 @@ class Question:
     def clash(self, target: Floats | None, at_least: bool) -> Exception:
         return diagnosis.clash(self.mandate, self.market, self.holdings, target, at_least)
 
-    def portfolio(
-        self, problem: Problem, answers: Answers, target: Floats | None, at_least: bool
-    ) -> Portfolio:
+    def failure(self, answers: Answers, target: Floats | None, at_least: bool) -> Exception:
+        """Why a solve has no portfolio."""
         if answers.bounds[0] == np.inf:
-            raise self.clash(target, at_least)
-        if answers.risks[0] == np.inf:
-            raise SolveError(
-                "The solver found no portfolio, and no proof that there is none. "
-                'Allow it more time_limit, use effort="prove", or loosen the limits.'
-            )
+            return self.clash(target, at_least)
+        return SolveError(
+            "The solver found no portfolio, and no proof that there is none. "
+            'Allow it more time_limit, use effort="prove", or loosen the limits.'
+        )
+
+    def portfolio(self, problem: Problem, answers: Answers) -> Portfolio:
         weights, columns = self._checked(problem, answers)
         figures = {name: float(column[0]) for name, column in columns.items()}
         return Portfolio(pd.Series(weights[0], self.market.tickers, name="weight"), **figures)

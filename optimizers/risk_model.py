@@ -89,7 +89,9 @@ class RiskModel(Optimizer):
             problem = self._problem(question, None if target is None else at_least)
             scaled = np.zeros(1) if target is None else question.market.scale_means(target)
             answers = self._answer(question, problem, scaled, workers)
-            return question.portfolio(problem, answers, target, at_least)
+            if answers.risks[0] == np.inf:
+                raise question.failure(answers, target, at_least)
+            return question.portfolio(problem, answers)
 
     def targets(
         self, returns: Any, points: int = 500, *, holdings: Any = None, track: Any = None
@@ -210,8 +212,8 @@ class LimitedModel(RiskModel):
 
     def unconstrained(self) -> RiskModel:
         shared = {field.name: getattr(self, field.name) for field in fields(self._twin)}
-        groups = [replace(group, max_assets=None) for group in self.groups]
-        return self._twin(**shared | {"groups": groups})
+        shared["groups"] = [replace(group, max_assets=None) for group in self.groups]
+        return self._twin(**shared)
 
     def frontiers(
         self,

@@ -69,7 +69,7 @@ class Scenarios:
         return 2 / periods if self.tail is None else 1 / max(self.tail * periods, 1.0)
 
     def program(self, limits: Limits) -> Program:
-        """The columns are the assets, the purchases of assets already held, and CVaR's threshold."""
+        """Its columns: the assets, the purchases of those already held, and CVaR's threshold."""
         rows, kinks, slopes, target_row = _limit_rows(limits)
         (periods, assets), first = self.losses.shape, len(rows)
         matrix = np.zeros((first + periods, rows.shape[1] + (self.tail is not None)))

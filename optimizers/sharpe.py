@@ -62,37 +62,63 @@ def maximise(
     relaxed = _tangency(problem)
     if not relaxed:
         raise question.clash(None, at_least=False)
-    reach = (highest - risk_free) / question.market.mean_unit
-    reward, solved, best = max(relaxed, key=_merit).reward, [], None
-    for _ in range(MOST_SOLVES):
-        answers = solve(_rewarding(problem, reward))
-        if answers.risks[0] == np.inf:
-            if not solved:
-                return question.portfolio(plain, answers, None, at_least=False)  # it raises
+    reward = max(relaxed, key=_merit).reward
+    first = solve(_rewarding(problem, reward))
+    if first.risks[0] == np.inf:
+        raise question.failure(first, None, at_least=False)
+    lines = _Lines(problem, relaxed, (highest - risk_free) / question.market.mean_unit)
+    lines.add(reward, first)
+    while len(lines.solved) < MOST_SOLVES and not workers.expired:
+        reward = lines.next_reward(plain.relative_gap / 2)
+        if reward == 0 or (answers := solve(_rewarding(problem, reward))).risks[0] == np.inf:
             break
-        solved.append(point := _point(problem, reward, answers.bounds[0], answers.weights[0]))
-        best = max([best or point, *_refined(problem, point)], key=_merit)
-        if best.ratio == 0:
-            reward *= 10
-            if reward > 1e6 * solved[0].reward:
-                break
-            continue
-        # Steer by the values found: where they are not proved, more solves would not lift a bound.
-        hoped = [point._replace(bound=point.value) for point in solved]
-        ratio, excess = _highest_ratio(hoped, relaxed, best, reach)
-        unproved = (point.value - point.bound) / max(best.variance, RISKLESS)
-        if ratio <= best.ratio * (1 + max(plain.relative_gap / 2, min(unproved, 0.01))):
-            break
-        if workers.expired or best.variance <= RISKLESS:
-            break
-        reward = 2 * excess / best.ratio
-    assert best is not None
+        lines.add(reward, answers)
+    best = lines.best
     if best.ratio == 0:
         raise _no_excess(question, risk_free, float(question.market.mean @ best.weights))
-    bound = best.excess**2 / _highest_ratio(solved, relaxed, best, reach)[0]
-    bounds = np.array([min(bound, best.variance)])
-    answers = Answers(np.zeros(1), np.array([best.variance]), best.weights[None], bounds)
-    return question.portfolio(plain, answers, None, at_least=False)
+    bound = min(best.excess**2 / lines.highest_ratio(lines.solved)[0], best.variance)
+    answers = Answers(np.zeros(1), np.array([best.variance]), best.weights[None], np.array([bound]))
+    return question.portfolio(plain, answers)
+
+
+class _Lines:
+    """The solves so far. `reach` is the highest excess return there is."""
+
+    def __init__(self, problem: Problem, relaxed: list[Point], reach: float) -> None:
+        self._problem, self._relaxed, self._reach = problem, relaxed, reach
+        self._portfolios: list[Point] = []
+        self.solved: list[Point] = []
+
+    @property
+    def best(self) -> Point:
+        return max(self._portfolios, key=_merit)
+
+    def add(self, reward: float, answers: Answers) -> None:
+        self.solved.append(_point(self._problem, reward, answers.bounds[0], answers.weights[0]))
+        self._portfolios += _refined(self._problem, self.solved[-1])
+
+    def next_reward(self, tolerance: float) -> float:
+        """The reward that cuts off the worst corner, or 0 if no solve is worth making."""
+        best, last = self.best, self.solved[-1]
+        if best.ratio == 0:
+            return 10 * last.reward if len(self.solved) < 8 else 0.0
+        # Steer by the values found: where they are not proved, more solves would not lift a bound.
+        ratio, excess = self.highest_ratio([p._replace(bound=p.value) for p in self.solved])
+        unproved = (last.value - last.bound) / max(best.variance, RISKLESS)
+        close = ratio <= best.ratio * (1 + max(tolerance, min(unproved, 0.01)))
+        return 0.0 if close or best.variance <= RISKLESS else 2 * excess / best.ratio
+
+    def highest_ratio(self, solved: list[Point]) -> tuple[float, float]:
+        """The highest squared ratio that these solves leave possible, and its excess return."""
+        ends = np.array([min((self.best.ratio * RISKLESS) ** 0.5, self._reach), self._reach])
+        lines = [(point.bound, point.reward) for point in solved + self._relaxed]
+        levels, slopes = np.array([(RISKLESS, 0.0), *lines]).T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            crossings = ((levels[:, None] - levels) / (slopes - slopes[:, None])).ravel()
+        corners = np.append(crossings[(crossings > ends[0]) & (crossings < ends[1])], ends)
+        ratios = corners**2 / (levels + slopes * corners[:, None]).max(axis=1)
+        cones = [_cone_ratio(point, ends) for point in self._relaxed]
+        return min(float(ratios.max()), *cones), float(corners[ratios.argmax()])
 
 
 def _merit(point: Point) -> float:
@@ -104,7 +130,7 @@ def _no_excess(question: Question, risk_free: float, highest: float) -> Infeasib
     what = "asset" if question.market.mean.max() <= risk_free else "portfolio within the limits"
     return InfeasibleError(
         f"No {what} beats the risk-free rate of {risk_free:.6g}: the highest mean return is "
-        f"{highest:.6g}. Check that risk_free is per period, not per year, or minimise risk instead."
+        f"{highest:.6g}. Check that risk_free is per period, not per year, or minimise risk."
     )
 
 
@@ -157,25 +183,9 @@ def _refined(problem: Problem, point: Point) -> list[Point]:
     return refined
 
 
-def _highest_ratio(
-    solved: list[Point], relaxed: list[Point], best: Point, reach: float
-) -> tuple[float, float]:
-    """The highest squared ratio that the solves leave possible, and the excess return there."""
-    least = min((best.ratio * RISKLESS) ** 0.5, reach)
-    lines = [(RISKLESS, 0.0), *((point.bound, point.reward) for point in solved + relaxed)]
-    levels, slopes = np.array(lines).T
-    with np.errstate(divide="ignore", invalid="ignore"):
-        crossings = ((levels[:, None] - levels) / (slopes - slopes[:, None])).ravel()
-    corners = np.append(crossings[(crossings > least) & (crossings < reach)], [least, reach])
-    ratios = corners**2 / (levels + slopes * corners[:, None]).max(axis=1)
-    cones = [_cone_ratio(point, least, reach) for point in relaxed]
-    return min(float(ratios.max()), *cones), float(corners[ratios.argmax()])
-
-
-def _cone_ratio(point: Point, least: float, reach: float) -> float:
-    """A convex solve bounds volatility itself: 2σ₀σ ≥ bound + σ₀² + reward · excess."""
-    excess = np.array([least, reach])
+def _cone_ratio(point: Point, excess: Floats) -> float:
+    """From a convex solve with volatility s: 2s·volatility ≥ bound + s² + reward·excess."""
     height = point.bound + point.variance + point.reward * excess
-    if height[0] <= 0 or point.variance <= RISKLESS:
+    if height.min() <= 0 or point.variance <= RISKLESS:
         return np.inf
     return float((4 * point.variance * (excess / height) ** 2).max())

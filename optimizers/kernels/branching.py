@@ -14,6 +14,7 @@ from sparsefolio.optimizers.kernels.limits import DUST, FEASIBILITY, FREE, IN, O
 from sparsefolio.optimizers.kernels.vectors import fill
 
 NONE = -1  # no asset, or no team
+UNUSED = -1  # the size of a team that does not exist
 TEAM_SHARE = 1.15  # times an even split of the loose weight among one more team than slots
 CLASH = (1, 0)  # more assets needed than there are slots
 
@@ -35,24 +36,25 @@ def new_brancher(limits: Limits, priority: Floats, by_teams: bool) -> Brancher:
 
 @inline
 def _count_teams(state: Ints, teams: Ints, sizes: Ints) -> int:
-    """Dissolve the teams that an asset fixed in satisfies. Returns the others' number, or NONE."""
-    fill(sizes, NONE, len(sizes))
+    """Dissolve the teams that are down to one asset or have one in. NONE if one is all out."""
+    fill(sizes, UNUSED, len(sizes))
     for asset in range(len(state)):
         if teams[asset] != NONE:
-            size = len(state) + 1 if state[asset] == IN else int(state[asset] == FREE)
-            sizes[teams[asset]] = max(sizes[teams[asset]], 0) + size
+            sizes[teams[asset]] = max(sizes[teams[asset]], 0) + (state[asset] == FREE)
+    for asset in range(len(state)):
+        if teams[asset] != NONE and state[asset] == IN:
+            sizes[teams[asset]] = UNUSED
     for asset in range(len(state)):
         if teams[asset] != NONE:
-            size = sizes[teams[asset]]
-            if size == 1 and state[asset] == FREE:
-                state[asset] = IN
-            if state[asset] != FREE or size > len(state):
+            if sizes[teams[asset]] == 1 and state[asset] == FREE:
+                state[asset], sizes[teams[asset]] = IN, UNUSED
+            if state[asset] != FREE or sizes[teams[asset]] == UNUSED:
                 teams[asset] = NONE
     count = 0
     for size in sizes:
         if size == 0:
             return NONE
-        count += 1 < size <= len(state)
+        count += size != UNUSED
     return count
 
 
@@ -142,8 +144,8 @@ def _heaviest_first(brancher: Brancher, node: Node, teams: Ints, team: int) -> i
     return count
 
 
-@routine
-def choose_team(brancher: Brancher, limits: Limits, node: Node, teams: Ints) -> int:
+@inline
+def _choose_team(brancher: Brancher, limits: Limits, node: Node, teams: Ints) -> int:
     """Choose a new team of loose assets or half of an old one, whichever has more weight."""
     _survey(brancher, node, teams)
     totals, largest = brancher.totals, brancher.largest
@@ -151,7 +153,7 @@ def choose_team(brancher: Brancher, limits: Limits, node: Node, teams: Ints) -> 
     for asset in range(len(teams)):
         slots -= node.state[asset] == IN
     for team in range(len(totals) - 1):
-        slots -= 1 < brancher.sizes[team] <= len(teams)
+        slots -= brancher.sizes[team] != UNUSED
         if totals[team] > max(largest[team] + DUST, 2 * wanted):
             source, wanted = team, totals[team] / 2
     fair_share = TEAM_SHARE * totals[NONE] / (slots + 1)
@@ -167,25 +169,33 @@ def choose_team(brancher: Brancher, limits: Limits, node: Node, teams: Ints) -> 
     return min(taken, count)
 
 
+@routine
+def choose(brancher: Brancher, limits: Limits, node: Node, teams: Ints, offender: int) -> int:
+    """List the assets to branch on in `brancher.chosen`, and return their number."""
+    held, largest = 0, NONE
+    for asset in range(len(teams)):
+        if node.state[asset] == FREE:
+            held += node.start[asset] > DUST
+            if largest == NONE or node.start[asset] > node.start[largest]:
+                largest = asset
+    if brancher.by_teams and held > node.slots:
+        count = _choose_team(brancher, limits, node, teams)
+        if count > 0:
+            return count
+    brancher.chosen[0] = offender if offender != NONE and node.state[offender] == FREE else largest
+    return int(largest != NONE)
+
+
 @inline
-def split(chosen: Ints, out_state: Ints, in_teams: Ints, sizes: Ints) -> None:
+def split(brancher: Brancher, count: int, out_state: Ints, in_teams: Ints) -> None:
     """In one child all the chosen are out. In the other they are a team, in place of their own."""
-    team = in_teams[chosen[0]]
+    team = in_teams[brancher.chosen[0]]
     if team == NONE:
         team = 0
-        while 1 < sizes[team] <= len(in_teams):
+        while brancher.sizes[team] != UNUSED:
             team += 1
     for asset in range(len(in_teams)):
         if in_teams[asset] == team:
             in_teams[asset] = NONE
-    for asset in chosen:
+    for asset in brancher.chosen[:count]:
         out_state[asset], in_teams[asset] = OUT, team
-
-
-@inline
-def is_crowded(node: Node) -> bool:
-    """Whether the weights use more free assets than there are slots."""
-    held = 0
-    for asset in range(len(node.state)):
-        held += (node.state[asset] == FREE) & (node.start[asset] > DUST)
-    return held > node.slots

@@ -1,6 +1,6 @@
 """The Increasing Set search: grow sets one asset at a time, then polish them by swaps."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,6 +46,9 @@ class Searcher(NamedTuple):
 class Sets(NamedTuple):
     members: Ints  # by set, padded with NOBODY
     values: Floats
+
+    def at(self, rows: Any) -> "Sets":
+        return Sets(self.members[rows], self.values[rows])
 
 
 @inline
@@ -200,11 +203,11 @@ def rank(relax: Relax, searcher: Searcher, candidates: Sets, target: float, best
 
     The candidates' own values are lower bounds, so most need no solving.
     """
-    worst = np.argmax(best.values)
+    worst = int(np.argmax(best.values))
     for index in range(len(candidates.values)):
         if candidates.values[index] < best.values[worst]:
             _offer(relax, searcher, candidates.members[index], target, best, worst)
-            worst = np.argmax(best.values)
+            worst = int(np.argmax(best.values))
 
 
 @kernel

@@ -33,7 +33,8 @@ from sparsefolio.optimizers.kernels.vectors import clip, copy
 
 FLAT = 1e-13  # a gentler slope is rounding
 MOST_RECLASSIFICATIONS = 8
-MOST_REFINEMENTS = 3
+MOST_STALLS = 10
+REFINEMENTS = 3  # of the soft rows, before what is left of a violation counts as real
 MOST_RELEASED = 3
 
 
@@ -111,7 +112,7 @@ def _release_assets(engine: Quadratic, limits: Limits, node: Node, threshold: fl
         gains[asset] = 0.0
     least = FLAT
     for released in range(MOST_RELEASED):
-        best = np.argmax(gains)
+        best = int(np.argmax(gains))
         if gains[best] <= least:
             return released > 0
         active_set.release(active, best, buying[best] > 0)
@@ -129,40 +130,53 @@ def _violation(active: ActiveSet, limits: Limits, target: float) -> float:
     return worst
 
 
+@inline
+def _reach_face_minimum(engine: Quadratic, limits: Limits, node: Node) -> tuple[float, bool, float]:
+    """Step until no bound or row is in the way.
+
+    Returns the threshold for a slot, whether the last step reclassified an asset, and the distance.
+    """
+    active, travelled, threshold = engine.active, 0.0, 0.0
+    for _ in range(20 + 2 * active.held[0] + 10 * len(active.side)):
+        moving = active.moving[0]
+        engine.work[0] += 2000 + moving * moving * (30 + moving - active.factored[0])
+        active_set.find_step(active, engine.objective, limits, node)
+        arrived, distance = active_set.take_step(active, limits, node)
+        threshold, changed = active_set.share_slots(active, engine.objective, node)
+        travelled += distance
+        if arrived and not active_set.release_row(active, limits):
+            return threshold, changed, travelled
+    active_set.release_row(active, limits)  # which leaves the multipliers' signs fit for a bound
+    return threshold, True, travelled
+
+
 def relax(engine: Quadratic, limits: Limits, node: Node) -> Outcome:
     """Solve from the node's start, until the optimum or until the bound reaches the cutoff."""
     objective, active, assets = engine.objective, engine.active, len(node.state)
     active_set.begin(active, limits, node)
-    active_set.share_slots(active, objective, node)
-    bound, slope = -np.inf, 0.0
-    reclassified, refined, travelled = 0, 0, 1.0
-    for _ in range(100 + 20 * (assets + len(active.side))):
-        moving = active.moving[0]
-        engine.work[0] += 2000 + moving * moving * (30 + moving - active.factored[0])
-        active_set.find_step(active, objective, limits, node)
-        arrived, distance = active_set.take_step(active, limits, node)
-        threshold, changed = active_set.share_slots(active, objective, node)
-        travelled += distance
-        if not arrived or active_set.release_row(active, limits):
-            continue
+    bound, slope, reclassified, refined, stalled = -np.inf, 0.0, 0, 0, 0
+    for _ in range(100 + 10 * assets):
+        active_set.share_slots(active, objective, node)
+        threshold, changed, travelled = _reach_face_minimum(engine, limits, node)
         engine.work[0] += assets * (active.held[0] + 40)
         bound, slope = _bound(engine, limits, node), 2 * active.multipliers[MEAN]
         if bound >= node.cutoff or reclassified > MOST_RECLASSIFICATIONS:
             break
-        # If the last assets released went nowhere, their slopes were rounding.
-        if travelled > 1e-15 and _release_assets(engine, limits, node, threshold):
-            active_set.share_slots(active, objective, node)
-            travelled = 0.0
-        elif changed:
-            reclassified, travelled = reclassified + 1, 1.0
-        else:
-            violation = _violation(active, limits, node.target)
-            close_enough = FEASIBILITY if _is_fractional(active) else 1e-14
-            if violation <= close_enough or refined == MOST_REFINEMENTS:
-                status = SOLVED if violation <= FEASIBILITY else INFEASIBLE
-                return Outcome(bound, slope, status, _risk(engine, limits, node.start))
+        # If assets are released again and again and go nowhere, their slopes are rounding.
+        stalled = stalled + 1 if travelled <= 1e-15 else 0
+        if stalled <= MOST_STALLS and _release_assets(engine, limits, node, threshold):
+            continue
+        if changed:
+            reclassified += 1
+            continue
+        violation = _violation(active, limits, node.target)
+        if violation > (FEASIBILITY if _is_fractional(active) else 1e-14) and refined < REFINEMENTS:
             copy(active.multipliers, active.anchors)
-            refined, travelled = refined + 1, 1.0
+            refined += 1
+        elif violation <= FEASIBILITY:
+            return Outcome(bound, slope, SOLVED, _risk(engine, limits, node.start))
+        else:
+            return Outcome(bound, slope, INFEASIBLE if stalled <= MOST_STALLS else STOPPED, np.inf)
     return Outcome(bound, slope, STOPPED, np.inf)
 
 

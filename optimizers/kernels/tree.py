@@ -4,7 +4,8 @@ A node's bound is linear in the target, so one relaxation usually settles the no
 neighbouring targets too, and they share one tree.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from sparsefolio.optimizers.kernels.limits import (
     choose,
     meets_rows,
 )
-from sparsefolio.optimizers.kernels.vectors import copy
+from sparsefolio.optimizers.kernels.vectors import copy, fill
 
 SETTLED = np.inf  # a node's bound at a target that needs it no more
 
@@ -38,6 +39,10 @@ class Stack(NamedTuple):
     teams: Ints
     starts: Floats
     bounds: Floats  # by node and target
+
+    @classmethod
+    def of(cls, arrays: Iterable[Any]) -> "Stack":
+        return cls(*arrays)
 
 
 class Tolerance(NamedTuple):
@@ -79,15 +84,6 @@ def _next_point(bounds: Floats) -> int:
     return (first + end) // 2 if first < end else NONE
 
 
-@inline
-def _largest_free(node: Node) -> int:
-    pick = NONE
-    for asset in range(len(node.state)):
-        if node.state[asset] == FREE and (pick == NONE or node.start[asset] > node.start[pick]):
-            pick = asset
-    return pick
-
-
 @routine
 def _fix_by_price(
     prices: Floats, cheapest: Floats, board: Board, node: Node, bounds: Floats, outcome: Outcome
@@ -113,56 +109,51 @@ def _fix_by_price(
     return changed
 
 
+@inline
+def _lift(board: Board, bounds: Floats, node: Node, outcome: Outcome) -> None:
+    """Raise the node's bound at every target to the outcome's line."""
+    for point in range(len(bounds)):
+        bound = outcome.bound + outcome.slope * (board.targets[point] - node.target)
+        if bound > bounds[point]:
+            bounds[point] = bound
+
+
+@inline
+def _keep(board: Board, limits: Limits, node: Node, risk: float, point: int) -> None:
+    if risk < board.risks[point] and meets_rows(limits, node.start, node.target):
+        board.risks[point] = risk
+        copy(node.start[: len(node.state)], board.weights[point])
+
+
 @routine
 def _visit(
-    relax: Relax,
-    engine: Engine,
-    brancher: Brancher,
-    limits: Limits,
-    board: Board,
-    stack: Stack,
-    top: int,
+    relax: Relax, engine: Engine, brancher: Brancher, limits: Limits, board: Board, top: Stack
 ) -> int:
-    """Solve the top node at one target. Returns how many assets it chose to branch on."""
-    state, bounds = stack.states[top], stack.bounds[top]
-    needed, slots = branching.propagate(brancher, limits, state, stack.teams[top])
-    point = _next_point(bounds)
+    """Solve a node at one target. Returns how many assets it chose to branch on, if it is time."""
+    state, teams, start, bounds = top.states[0], top.teams[0], top.starts[0], top.bounds[0]
+    needed, slots = branching.propagate(brancher, limits, state, teams)
     if needed > slots:
-        bounds[:] = SETTLED
+        fill(bounds, SETTLED, len(bounds))
         return 0
-    cutoff = _cutoff(board, point)
-    node = Node(state, stack.starts[top], needed, slots, board.targets[point], cutoff)
+    point = _next_point(bounds)
+    node = Node(state, start, needed, slots, board.targets[point], _cutoff(board, point))
     outcome = relax(engine, limits, node)
-    for other in range(len(bounds)):
-        bound = outcome.bound + outcome.slope * (board.targets[other] - node.target)
-        if bound > bounds[other]:
-            bounds[other] = bound
+    _lift(board, bounds, node, outcome)
+    offender = branching.offender(brancher, limits, node, engine.prices)
+    if outcome.status == SOLVED and offender == NONE:
+        _keep(board, limits, node, outcome.risk, point)
     if outcome.status == INFEASIBLE:
         bounds[point] = SETTLED
-    pick = (
-        branching.offender(brancher, limits, node, engine.prices)
-        if bounds[point] < cutoff
-        else NONE
-    )
-    if outcome.status == SOLVED and pick == NONE and meets_rows(limits, node.start, node.target):
-        if outcome.risk < board.risks[point]:
-            board.risks[point] = outcome.risk
-            copy(node.start[: len(state)], board.weights[point])
-        if slots == 0:
-            bounds[point] = max(bounds[point], outcome.risk)
+    elif slots == 0:  # nothing is left to decide, so its bound stands, however good
+        _settle(board, bounds, point)
     for other in range(len(bounds)):
-        if bounds[other] >= _cutoff(board, other) or (slots == 0 and other == point):
+        if bounds[other] >= _cutoff(board, other):
             _settle(board, bounds, other)
     if bounds[point] == SETTLED:
         return 0
     if _fix_by_price(engine.prices, engine.cheapest, board, node, bounds, outcome):
         return 0
-    if brancher.by_teams and branching.is_crowded(node):
-        chosen = branching.choose_team(brancher, limits, node, stack.teams[top])
-        if chosen > 0:
-            return chosen
-    brancher.chosen[0] = pick if pick != NONE and state[pick] == FREE else _largest_free(node)
-    return int(brancher.chosen[0] != NONE)
+    return branching.choose(brancher, limits, node, teams, offender)
 
 
 @kernel
@@ -186,14 +177,13 @@ def explore(
         if engine.work[0] >= work or size == len(stack.states):
             break
         engine.work[0] += 1000 + 30 * len(limits.low)
-        chosen = _visit(relax, engine, brancher, limits, board, stack, top)
-        if chosen > 0:
+        node = Stack(stack.states[top:], stack.teams[top:], stack.starts[top:], stack.bounds[top:])
+        count = _visit(relax, engine, brancher, limits, board, node)
+        if count > 0:
             copy(stack.states[top], stack.states[size])
             copy(stack.teams[top], stack.teams[size])
             copy(stack.starts[top], stack.starts[size])
             copy(stack.bounds[top], stack.bounds[size])
-            branching.split(
-                brancher.chosen[:chosen], stack.states[top], stack.teams[size], brancher.sizes
-            )
+            branching.split(brancher, count, stack.states[top], stack.teams[size])
             size += 1
     return size
