@@ -111,7 +111,7 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise ValueError(
-            "A scheduler needs Dask. Install it with: pip install 'sparsefolio[cluster]'"
+            'A scheduler needs Dask. Install it with: pip install "dask[distributed]"'
         ) from None
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
