@@ -11,6 +11,7 @@ import typer
 from typer import Option
 
 from sparsefolio.cli import console
+from sparsefolio.cli.estimation import Carry, SimpleReturns, WeeklyReturns
 from sparsefolio.cli.market import Market, MarketOptions, load_market, warn_of_held
 from sparsefolio.cli.models import ModelOptions
 from sparsefolio.cli.options import Scheduler, check_out_folder
@@ -55,16 +56,9 @@ class ScheduleOptions:
         list[int] | None,
         Option(metavar="ROWS", help="From a decision to its trades.", show_default="0"),
     ] = None
-    carry: Annotated[
-        int | None,
-        Option(metavar="ROWS", help="How long a missing price is carried.", show_default="5"),
-    ] = None
-    weekly_returns: Annotated[
-        bool, Option("--weekly-returns", help="Estimate on weekly returns from daily prices.")
-    ] = False
-    simple_returns: Annotated[
-        bool, Option("--simple-returns", help="Estimate on simple returns, not log returns.")
-    ] = False
+    carry: Carry = None
+    weekly_returns: WeeklyReturns = False
+    simple_returns: SimpleReturns = False
 
     def keywords(self) -> dict[str, Any]:
         windows = [_count_or_word(text, unlimited="all") for text in self.window or ()]

@@ -5,7 +5,7 @@ It is cut by the backtests' own rules, so `optimize` gives what a backtest would
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,6 +21,16 @@ if TYPE_CHECKING:
 
 ORLIB_PERIODS_PER_YEAR = 52
 
+Carry = Annotated[
+    int | None,
+    Option(metavar="ROWS", help="How long a missing price is carried.", show_default="5"),
+]
+WeeklyReturns = Annotated[
+    bool, Option("--weekly-returns", help="Estimate on weekly returns from daily prices.")
+]
+SimpleReturns = Annotated[
+    bool, Option("--simple-returns", help="Estimate on simple returns, not log returns.")
+]
 HoldingsFile = Annotated[
     Path | None,
     Option(
@@ -41,16 +51,9 @@ class EstimationOptions:
     window: Annotated[
         int | None, Option(metavar="N", help="Use only the last N returns.", show_default="all")
     ] = None
-    carry: Annotated[
-        int | None,
-        Option(metavar="ROWS", help="How long a missing price is carried.", show_default="5"),
-    ] = None
-    weekly_returns: Annotated[
-        bool, Option("--weekly-returns", help="Estimate on weekly returns from daily prices.")
-    ] = False
-    simple_returns: Annotated[
-        bool, Option("--simple-returns", help="Estimate on simple returns, not log returns.")
-    ] = False
+    carry: Carry = None
+    weekly_returns: WeeklyReturns = False
+    simple_returns: SimpleReturns = False
 
     def given(self) -> dict[str, Any]:
         return {
@@ -71,19 +74,18 @@ class Estimate:
 
     def fit(self, optimizer: Any, holdings: pd.Series | None) -> tuple[Optimizer, dict[str, Any]]:
         """The optimizer for these assets, and `holdings=` for it if it limits turnover."""
+        import pandas as pd
+
+        from sparsefolio.strategies.decisions import for_window
+
         for ticker in getattr(optimizer, "include", ()):
             if ticker not in self.tickers:
                 raise ValueError(
                     f"{ticker} must be held, but lacks a full window of prices. Give a later "
                     "--start or a shorter --window."
                 )
-        optimizer = optimizer.restricted_to(self.tickers)
-        if holdings is None or getattr(optimizer, "max_turnover", None) is None:
-            return optimizer, {}
-        holdings = holdings[holdings.index.isin(self.tickers)]
-        # As in a backtest, investing cash and replacing assets that left the market are free.
-        limit = min(optimizer.max_turnover + max(1 - holdings.sum(), 0.0) / 2, 1.0)
-        return replace(optimizer, max_turnover=limit), {"holdings": holdings}
+        held = pd.Series(dtype=float) if holdings is None else holdings
+        return for_window(optimizer, held.reindex(self.tickers, fill_value=0.0))
 
 
 def estimate(market: Market, options: EstimationOptions, *, with_index: bool) -> Estimate:

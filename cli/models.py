@@ -6,7 +6,7 @@ An option that was not given is None, so that the defaults live in the optimizer
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -65,6 +65,7 @@ class GroupOptions:
 
     def build(self, tickers: list[str]) -> list[Group]:
         """The groups that have a limit, among the market's `tickers`."""
+        from sparsefolio.datafeeds.errors import listing
         from sparsefolio.optimizers import Group
 
         members = [group for file in self.groups or () for group in _read_groups(file, tickers)]
@@ -72,8 +73,8 @@ class GroupOptions:
         limits = {keyword: _spread(given, names) for keyword, given in self._limits().items()}
         if unknown := {name for limit in limits.values() for name in limit}.difference(names):
             raise ValueError(
-                f"No ticker of the market is in the group {_some(sorted(unknown))}. "
-                f"The groups are {_some(names, limit=20)}."
+                f"No ticker of the market is in the group {listing(sorted(unknown))}. "
+                f"The groups are {listing(names, limit=20)}."
             )
         groups = []
         for name, group_tickers in members:
@@ -210,9 +211,8 @@ class ModelOptions:
             "group_max_assets": self.grouping.group_max_assets,
         }
         for option in [*self._keywords([]), *(name for name in others if others[name])]:
-            keyword = option.removeprefix(
-                "group_"
-            )  # a model that counts assets can count a group's
+            # A model that counts assets can count a group's.
+            keyword = option.removeprefix("group_")
             takers = [name for name, model in MODELS.items() if keyword in _keywords_of(model)]
             if not set(takers).intersection(self.names):
                 raise ValueError(
@@ -226,19 +226,18 @@ class ModelOptions:
 
     def optimizers(self, tickers: Iterable[str]) -> list[Optimizer]:
         """One optimizer for each combination, with the keywords that apply to it."""
-        from sparsefolio.optimizers import MODELS
+        from sparsefolio.optimizers import LAM, MODELS
 
         tickers = list(tickers)
         keywords = self._keywords(tickers)
         groups = self.grouping.build(tickers)
+        uncounted = LAM(groups=groups).unconstrained().groups
         sizes = [{"max_assets": size} for size in dict.fromkeys(self.max_assets or ())]
         optimizers = []
         for model in (MODELS[name] for name in self.names):
             own = {key: value for key, value in keywords.items() if key in _keywords_of(model)}
             if groups and "groups" in _keywords_of(model):
-                own["groups"] = [
-                    g if model.limited else replace(g, max_assets=None) for g in groups
-                ]
+                own["groups"] = groups if model.limited else uncounted
             for size in sizes if sizes and model.limited else [{}]:
                 optimizer = model(**own, **size)
                 optimizer.check_tickers(tickers)
@@ -292,6 +291,7 @@ def _bound(values: dict[str | None, float], tickers: list[str]) -> float | dict[
 def _read_groups(file: Path, tickers: list[str]) -> list[tuple[str, list[str]]]:
     """Each group's members. The file may cover a wider market, but should not a narrower one."""
     from sparsefolio.datafeeds import load_groups
+    from sparsefolio.datafeeds.errors import listing
 
     group_of = dict(load_groups(file))
     members: dict[str, list[str]] = {}
@@ -299,12 +299,7 @@ def _read_groups(file: Path, tickers: list[str]) -> list[tuple[str, list[str]]]:
         if ticker in group_of:
             members.setdefault(group_of[ticker], []).append(ticker)
     if not members:
-        raise ValueError(f"{file} names no ticker of the market. Spell them like {_some(tickers)}.")
+        raise ValueError(f"{file} names no ticker of the market, which has {listing(tickers)}.")
     if loose := [ticker for ticker in tickers if ticker not in group_of]:
-        console.warn(f"{file} gives no group for {_some(loose)}, so no group limit holds them.")
+        console.warn(f"{file} gives no group for {listing(loose)}, so no group limit holds them.")
     return list(members.items())
-
-
-def _some(names: list[str], limit: int = 5) -> str:
-    more = f" and {len(names) - limit} more" if len(names) > limit else ""
-    return ", ".join(names[:limit]) + more

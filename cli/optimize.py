@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from sparsefolio.strategies import OrderPlan
 
 JSON_VERSION = 1
+RISKLESS = 1e-12  # a volatility below this is rounding
 RISK_NAMES = {"variance": "Variance", "cvar": "CVaR", "mad": "MAD"}
 
 
@@ -134,7 +135,7 @@ def _solve(
 
     if target.max_sharpe:
         return optimizer.max_sharpe(data.sample, risk_free=target.risk_free or 0.0, **keywords)
-    aim = target.keywords(data.periods_per_year, log=not estimation.simple_returns)
+    aim = target.keywords(data.periods_per_year, simple_returns=estimation.simple_returns)
     track = data.index_returns if target.track else None
     try:
         return optimizer.solve(data.sample, track=track, **aim, **keywords)
@@ -152,7 +153,6 @@ def _yearly_figures(
 ) -> dict[str, float]:
     """In sample, and of the portfolio itself even where the risk is measured against an index."""
     from sparsefolio.optimizers import Moments
-    from sparsefolio.reports.metrics import ratio
 
     weights, sample, per_year = portfolio.weights, data.sample, data.periods_per_year
     figures = {}
@@ -164,7 +164,8 @@ def _yearly_figures(
         if data.index_returns is not None:
             figures["tracking_error"] = (returns - data.index_returns).std() * math.sqrt(per_year)
     volatility = math.sqrt(max(variance, 0.0) * per_year)
-    sharpe = ratio((mean - (target.risk_free or 0.0)) * per_year, volatility)
+    excess = (mean - (target.risk_free or 0.0)) * per_year
+    sharpe = excess / volatility if volatility > RISKLESS else math.nan
     return {"yearly_mean": mean * per_year, "volatility": volatility, "sharpe": sharpe} | figures
 
 

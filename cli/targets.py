@@ -1,6 +1,5 @@
 """The options that say which return to aim for."""
 
-import math
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -59,7 +58,9 @@ class TargetOptions:
     ] = False
     risk_free: Annotated[
         float | None,
-        Option(parser=fraction, metavar="R", help="Its riskless return, per period of the data."),
+        Option(
+            parser=fraction, metavar="R", help="The riskless return per period, in Sharpe ratios."
+        ),
     ] = None
     at_least: AtLeast = False
     track: Track = False
@@ -67,8 +68,6 @@ class TargetOptions:
     def __post_init__(self) -> None:
         if self.at_least and not (self.target_return or self.target_level or self.annual_return):
             raise ValueError("--at-least needs a target: --target-return or --target-level.")
-        if self.risk_free is not None and not self.max_sharpe:
-            raise ValueError("--risk-free applies to --max-sharpe. Give both, or neither.")
         if self.max_sharpe and self.track:
             raise ValueError("--max-sharpe and --track exclude each other. Give one of them.")
         for level in self.target_level or ():
@@ -80,14 +79,17 @@ class TargetOptions:
         kinds = (self.target_return, self.target_level, self.annual_return)
         return sum(len(set(kind or ())) for kind in kinds) + self.max_sharpe
 
-    def keywords(self, periods_per_year: int, *, log: bool = True) -> dict[str, Any]:
+    def keywords(self, periods_per_year: int, *, simple_returns: bool = False) -> dict[str, Any]:
         """The keywords of `solve` for a single target, or for none.
 
-        `periods_per_year` and `log` describe the returns that the estimate is made from.
+        `periods_per_year` and `simple_returns` describe the returns of the estimate.
         """
+        from sparsefolio.strategies.decisions import period_target
+
         if self.annual_return:
-            growth = math.log1p(self.annual_return[0]) / periods_per_year
-            return {"target_return": growth if log else math.expm1(growth), "at_least": True}
+            yearly = self.annual_return[0]
+            target = period_target(yearly, periods_per_year, simple_returns=simple_returns)
+            return {"target_return": target, "at_least": True}
         if self.target_return:
             return {"target_return": self.target_return[0], "at_least": self.at_least}
         if self.target_level:

@@ -13,7 +13,7 @@ from sparsefolio.reports import frontier_charts as charts
 from sparsefolio.reports.figures import DASHED, INK, Pen
 from sparsefolio.reports.frontier_charts import RISK_NAMES, Trace
 from sparsefolio.reports.pages import percent, render, write_text
-from sparsefolio.reports.runs import distinct
+from sparsefolio.reports.runs import distinct, model_columns
 from sparsefolio.reports.spreadsheet import write_csv
 
 Pairs = Sequence[tuple[Optimizer, Frontier]]
@@ -62,9 +62,8 @@ def write_frontier_report(
 
 def _stacked(pairs: Pairs, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """The tables one below another, after the columns `model` and `max_assets`."""
-    keys = pd.DataFrame(
-        [optimizer.settings() for optimizer, _ in pairs], columns=["model", "max_assets"]
-    ).astype({"max_assets": "Int64"})
+    keys = pd.DataFrame([model_columns(optimizer) for optimizer, _ in pairs])
+    keys = keys.astype({"max_assets": "Int64"})
     repeated = keys.loc[keys.index.repeat([len(table) for table in tables])]
     stacked = pd.concat(tables, ignore_index=True)
     return pd.concat([repeated.reset_index(drop=True), stacked], axis=1)

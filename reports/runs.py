@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from sparsefolio.optimizers import Optimizer
+from sparsefolio.optimizers import MODELS, Optimizer
 from sparsefolio.reports.figures import DASHED, INK, Pen
 from sparsefolio.reports.metrics import Performance
 from sparsefolio.strategies import BacktestResult
@@ -105,6 +105,15 @@ def indices_of(runs: Sequence[Run]) -> list[Curve]:
 def mandate(optimizer: Optimizer) -> dict[str, Any]:
     """The problem that an optimizer solves, apart from how."""
     return {key: value for key, value in optimizer.settings().items() if key not in _HOW_SOLVED}
+
+
+def model_columns(optimizer: Optimizer) -> dict[str, Any]:
+    """How a CSV file names an optimizer: as --model and --max-assets do."""
+    names = (name for name, model in MODELS.items() if type(optimizer) is model)
+    return {
+        "model": next(names, optimizer.name),
+        "max_assets": optimizer.settings().get("max_assets"),
+    }
 
 
 def distinct(names: Iterable[str], pattern: str, taken: Iterable[str] = ()) -> list[str]:

@@ -1,9 +1,9 @@
 """Is a difference between two Sharpe ratios more than luck?
 
-The studentised circular block bootstrap of Ledoit and Wolf (2008). Whole blocks of periods are
-drawn for all series at once, which keeps their correlation and their spells of high volatility.
-Each difference is then held against the *largest* one in each draw, so that the intervals and the
-p-values hold for all the comparisons together.
+The test is a studentised circular block bootstrap. Whole blocks of periods are drawn for all series
+at once, which keeps their correlation and their spells of high volatility. Each difference is then
+held against the *largest* one in each draw, so that the intervals and the p-values hold for all the
+comparisons together.
 """
 
 from collections.abc import Sequence

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sparsefolio.reports.comparisons import Comparison
 from sparsefolio.reports.metrics import ratio
-from sparsefolio.reports.runs import DATE, Curve, Run, indices_of
+from sparsefolio.reports.runs import DATE, Curve, Run, indices_of, model_columns
 
 _TEST = ("sharpe_difference", "low", "high", "p_value")
 _COLUMNS = (
@@ -70,11 +70,8 @@ def _curve_figures(curve: Curve) -> dict[str, object]:
 
 def _run_figures(run: Run) -> dict[str, object]:
     result, performance, index = run.result, run.performance, run.index
-    settings, decisions = run.optimizer.settings(), result.decisions
-    risks = risk_pairs(run)
-    return {
-        "model": settings["model"],
-        "max_assets": settings.get("max_assets"),
+    decisions, risks = result.decisions, risk_pairs(run)
+    return model_columns(run.optimizer) | {
         "beta": performance.beta(index.performance) if index else math.nan,
         "tracking_error": performance.tracking_error(index.performance) if index else math.nan,
         "tracking_error_in_sample": decisions["tracking_error_in"].mean(),

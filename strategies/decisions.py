@@ -70,7 +70,7 @@ def decide(
     index = pd.Series(period_returns(history.index_closes(rows), rules), periods)
     per_year = returns_per_year(dates, rules)
 
-    optimizer, keywords = _mandate(optimizer, pd.Series(holdings[eligible], tickers))
+    optimizer, keywords = for_window(optimizer, pd.Series(holdings[eligible], tickers))
     portfolio = _solve(optimizer, rules, returns, index, per_year, keywords)
     weights = np.zeros(len(eligible))
     weights[eligible] = portfolio.weights.to_numpy()
@@ -91,8 +91,14 @@ def yearly_deviation(returns: Floats, per_year: int) -> float:
     return float(returns.std(ddof=1) * math.sqrt(per_year))
 
 
-def _mandate(optimizer: Optimizer, holdings: pd.Series) -> tuple[Optimizer, dict[str, Any]]:
-    """The optimizer for one window's market, and the holdings if it limits turnover."""
+def period_target(annual_return: float, per_year: int, *, simple_returns: bool) -> float:
+    """The mean return per period that compounds to `annual_return`."""
+    growth = math.log1p(annual_return) / per_year
+    return math.expm1(growth) if simple_returns else growth
+
+
+def for_window(optimizer: Optimizer, holdings: pd.Series) -> tuple[Optimizer, dict[str, Any]]:
+    """The optimizer for the assets that `holdings` lists, and its keyword if it limits turnover."""
     optimizer = optimizer.restricted_to(holdings.index)
     limit = getattr(optimizer, "max_turnover", None)
     if limit is None:
@@ -126,8 +132,8 @@ def _solve(
         keywords = keywords | {"track": index}
     target, at_least = rules.target_return, rules.at_least
     if rules.annual_return is not None:
-        growth = math.log1p(rules.annual_return) / per_year
-        target, at_least = math.expm1(growth) if rules.simple_returns else growth, True
+        target = period_target(rules.annual_return, per_year, simple_returns=rules.simple_returns)
+        at_least = True
     return optimizer.solve(
         returns,
         target_return=target,

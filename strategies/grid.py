@@ -11,7 +11,7 @@ from sparsefolio.optimizers import Optimizer
 from sparsefolio.strategies.runner import Run
 from sparsefolio.strategies.settings import TARGETS, Settings
 
-_NO_TARGET = ("at_least", "risk_free", "track")  # what means nothing to a model without targets
+_NO_TARGET = ("at_least", "track")  # what means nothing to a model without targets
 
 
 def expand(optimizers: Sequence[Optimizer], options: Mapping[str, Any]) -> dict[str, Run]:

@@ -24,7 +24,8 @@ class Rules:
         annual_return: At least this much a year (0.08 for 8%).
         at_least: Whether a return above the target will do.
         max_sharpe: Choose the best Sharpe ratio instead of the least risk.
-        risk_free: The rate for `max_sharpe`, in the units of `target_return`.
+        risk_free: The rate of `max_sharpe` and of a report's Sharpe ratios, like `target_return`
+            per period.
         track: Measure risk and return against the index.
         split: The last in-sample date, or row label if the table has no dates.
         rebalance: None to hold, a number of rows, "monthly", "quarterly" or "yearly".

@@ -67,6 +67,34 @@ def test_each_combination_runs_once_and_a_second_time_resumes(folder):
     assert saved == {path: path.read_bytes() for path in saved}
 
 
+def test_max_sharpe_buys_the_best_ratio_above_the_rate():
+    options = ["--max-assets", 3, "--window", 40, "--max-sharpe", "--risk-free", "-2%"]
+    succeed("backtest", "prices.csv", *options, *HERE)
+    bought = pd.read_csv("out/weights.csv", index_col="ticker")["weight"]
+    window = np.log(PRICES).diff().iloc[1:41]
+    best, other = (LAM(max_assets=3).max_sharpe(window, rate).weights for rate in (-0.02, -0.01))
+    assert bought.to_dict() == pytest.approx(best[best > 0].to_dict())
+    assert not np.allclose(best, other)
+
+
+@pytest.mark.parametrize("model", ["lam", "equal"])
+def test_risk_free_alone_sets_the_rate_of_the_sharpe_ratios(model):
+    succeed("backtest", "prices.csv", "--model", model, "--risk-free", "0.1%", *HERE)
+    returns = values().iloc[:, 0].pct_change().dropna()
+    expected = (returns.mean() - np.expm1(0.001)) / returns.std() * np.sqrt(52)
+    (row,) = pd.read_csv("out/summary.csv").itertuples()
+    assert (row.model, row.sharpe) == (model, pytest.approx(expected))
+
+
+def test_a_count_in_each_group_binds_the_limited_model_alone(folder):
+    (folder / "groups.csv").write_text("ticker,group\n" + "".join(f"{t},All\n" for t in PRICES))
+    options = "--model lam --model markowitz --groups groups.csv --group-max-assets 2"
+    succeed("backtest", "prices.csv", *options.split(), *HERE)
+    summary = pd.read_csv("out/summary.csv", index_col="model")
+    assert summary.loc["lam", "mean_assets"] == 2 < summary.loc["markowitz", "mean_assets"]
+    assert summary.loc["lam", "twin"] == "Markowitz"
+
+
 def test_options_give_the_run_that_python_gives(folder):
     (folder / "groups.csv").write_text(
         "ticker,group\n" + "".join(f"A{i},G{i % 2}\n" for i in range(6))

@@ -35,14 +35,14 @@ def test_several_sizes_come_from_one_pass(monkeypatch, returns):
     calls, frontiers = [], LAM.frontiers
 
     def counting(self, *arguments, **keywords):
-        calls.append(self.max_assets)
+        calls.append(keywords["sizes"])
         return frontiers(self, *arguments, **keywords)
 
     monkeypatch.setattr(LAM, "frontiers", counting)
     table = frontier("--model lam --model mad --max-assets 4 --max-assets 2 --points 5")
-    assert calls == [4]
+    assert calls == [[4, 2]]
     sizes = table.groupby(["model", table["max_assets"].fillna(0)]).size()
-    assert sizes.to_dict() == {("LAM", 2): 5, ("LAM", 4): 5, ("MAD", 0): 5}
+    assert sizes.to_dict() == {("lam", 2): 5, ("lam", 4): 5, ("mad", 0): 5}
     np.testing.assert_allclose(table.query("max_assets == 2")["risk"], expected, rtol=1e-6)
 
 

@@ -143,7 +143,6 @@ def test_both_orlib_formats(tmp_path):
         ("--target-level 0 --max-sharpe", "one target"),
         ("--model lacvar --max-sharpe", "lam and markowitz"),
         ("--max-sharpe --risk-free 50%", "risk-free"),
-        ("--risk-free 0.001", "--max-sharpe"),
         ("--at-least", "needs a target"),
         ("--track", "--index"),
         ("--max-turnover 10%", "--holdings"),

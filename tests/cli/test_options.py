@@ -94,7 +94,7 @@ def test_a_yearly_rate_without_its_per_cent_sign_is_not_guessed():
 
 def test_an_annual_return_compounds_back_to_itself():
     options = TargetOptions(annual_return=[0.08])
-    log, simple = options.keywords(52), options.keywords(12, log=False)
+    log, simple = options.keywords(52), options.keywords(12, simple_returns=True)
     assert math.exp(52 * log["target_return"]) == pytest.approx(1.08)
     assert (1 + simple["target_return"]) ** 12 == pytest.approx(1.08)
     assert log["at_least"]

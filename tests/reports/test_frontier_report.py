@@ -27,7 +27,7 @@ def folder(frontiers, tmp_path_factory):
 def test_the_files_hold_every_point(frontiers, folder):
     table = pd.read_csv(folder / "frontier.csv")
     assert list(table) == ["model", "max_assets", *frontiers[0][1].to_frame()]
-    assert table["model"].tolist() == ["LAM"] * 20 + ["Markowitz"] * 20 + ["MAD"] * 20
+    assert table["model"].tolist() == ["lam"] * 20 + ["markowitz"] * 20 + ["mad"] * 20
     risks = np.concatenate([frontier.to_frame()["risk"] for _, frontier in frontiers])
     np.testing.assert_array_equal(table["risk"], risks)
     assert (folder / "weights.csv").read_text().startswith("model,max_assets,target,'=1+1,target,")
