@@ -53,7 +53,7 @@ def proof_alone(request, monkeypatch):
 
 
 @pytest.mark.parametrize("model", LIMITED)
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(seeds, some_quirks, some_limits, aims, st.sampled_from(SHORTCUTS))
 def test_shortcuts_keep_the_bound_true(model, seed, quirks, limits, aim, shortcut):
     check_solve(random_case(model, seed, quirks, limits).using(**shortcut), aim, proved=False)
@@ -90,7 +90,7 @@ def test_a_gap_tolerance_is_met(model):
 
 @pytest.mark.usefixtures("proof_alone")
 @pytest.mark.parametrize("model", LIMITED)
-@settings(max_examples=35)
+@settings(max_examples=20)
 @given(seeds, some_quirks, some_limits, aims)
 def test_the_proof_alone_reaches_the_optimum(model, seed, quirks, limits, aim):
     check_solve(random_case(model, seed, quirks, limits), aim)

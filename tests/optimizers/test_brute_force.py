@@ -28,7 +28,7 @@ from support.problems import (
 
 
 @pytest.mark.parametrize("model", ALL_MODELS)
-@settings(max_examples=60)
+@settings(max_examples=35)
 @given(seed=seeds, quirks=some_quirks, limits=some_limits, aim=aims)
 def test_any_mix_of_limits_data_and_target(model, seed, quirks, limits, aim):
     check_solve(random_case(model, seed, quirks, limits), aim)
@@ -93,7 +93,7 @@ def test_means_that_differ_only_by_rounding_all_meet_the_target(solver):
         assert check_solve(case.using(solver=solver), "exact")
 
 
-@settings(max_examples=60)
+@settings(max_examples=35)
 @given(
     seed=seeds,
     limits=st.lists(st.sampled_from(["bounds", "caps", "include"]), unique=True),

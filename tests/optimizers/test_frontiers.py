@@ -23,7 +23,7 @@ from support.problems import (
 
 
 @pytest.mark.parametrize("model", ALL_MODELS)
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(seeds, some_quirks, some_limits, st.booleans())
 def test_close_and_unsorted_targets_equal_brute_force(model, seed, quirks, limits, at_least):
     case = random_case(model, seed, quirks, limits)

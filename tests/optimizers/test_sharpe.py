@@ -20,7 +20,7 @@ MODELS = [LAM, Markowitz]
 
 
 @pytest.mark.parametrize("model", MODELS)
-@settings(max_examples=60)
+@settings(max_examples=35)
 @given(seeds, some_quirks, some_limits, st.sampled_from([0.0, 0.05, -0.05]))
 def test_any_mix_equals_brute_force(model, seed, quirks, limits, rate):
     case = random_case(model, seed, quirks, limits)

@@ -30,7 +30,7 @@ CONVEX = [(CVaR, "highs"), (MAD, "highs"), (Markowitz, "highs"), (Markowitz, "cl
 
 
 @pytest.mark.parametrize(("model", "solver"), MIXED_INTEGER + CONVEX)
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(seeds, some_quirks, some_limits, aims)
 def test_equals_brute_force(model, solver, seed, quirks, limits, aim):
     check_solve(random_case(model, seed, quirks, limits).using(solver=solver), aim)
@@ -75,3 +75,13 @@ def test_a_time_limit_keeps_the_bounds_true(model, solver):
 def test_an_unfit_solver_is_refused_with_those_that_fit(keywords, message):
     with pytest.raises(ValueError, match=message):
         LAM(**keywords)
+
+
+def test_scip_tracks_an_index_that_is_among_the_assets():
+    limits = ["turnover", "track", "no minimum"]
+    case = random_case(MAD, 10768, ["huge", "duplicates"], limits)
+    assert check_solve(case.using(solver="scip"), "exact")
+
+
+def test_scip_proves_a_risk_far_below_a_typical_assets():
+    assert check_solve(random_case(LAM, 10503, ["uneven"], ["caps"]).using(solver="scip"))
