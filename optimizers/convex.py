@@ -7,7 +7,7 @@ import numpy as np
 
 from sparsefolio.optimizers.kernels.compiler import Floats, Ints
 from sparsefolio.optimizers.kernels.engines import solve_relaxation
-from sparsefolio.optimizers.kernels.limits import IN, INFEASIBLE, OUT, SOLVED, Node
+from sparsefolio.optimizers.kernels.limits import IN, OUT, Node
 from sparsefolio.optimizers.problem import Answers, Problem
 from sparsefolio.optimizers.workers import Workers
 
@@ -45,11 +45,11 @@ def relax(problem: Problem, targets: Floats, workers: Workers) -> Relaxed:
         bounds = answers.bounds[first:end]
         for point in reversed(range(first, end)):  # high targets hold few assets: start there
             node = Node(state, start, 0, problem.assets, targets[point], problem.ceiling)
-            bound, slope, status, risk = solve_relaxation(engine, problem.limits, node)
+            bound, slope, risk = solve_relaxation(engine, problem.limits, node)
             np.maximum(bounds, bound + slope * (targets[first:end] - targets[point]), out=bounds)
-            if status == INFEASIBLE or bound >= problem.ceiling:
+            if bound >= problem.ceiling:
                 answers.bounds[point] = np.inf
-            elif status == SOLVED:
+            elif risk < np.inf:
                 answers.risks[point], answers.weights[point] = risk, start[: problem.assets]
                 entry_bounds[point] = bound + np.maximum(engine.prices, 0) * (state != IN)
             if workers.expired:
@@ -73,7 +73,5 @@ def solve_once(problem: Problem, target: float = 0.0, held: Ints | None = None) 
     if held is not None:
         state[:], state[held] = OUT, IN
     node = Node(state, start, 0, problem.assets, float(target), problem.ceiling)
-    bound, _, status, risk = solve_relaxation(engine, problem.limits, node)
-    return Solution(
-        risk if status == SOLVED else np.inf, bound, start[: problem.assets], engine.prices
-    )
+    bound, _, risk = solve_relaxation(engine, problem.limits, node)
+    return Solution(risk, bound, start[: problem.assets], engine.prices)

@@ -137,7 +137,7 @@ def solve(
     for point, target in enumerate(targets):
         if answers.bounds[point] < np.inf and not workers.expired:
             # Solvers' tolerances are absolute, so the optimum should be near 1.
-            scale = max(abs(answers.bounds[point]), 0.01)
+            scale = max(abs(answers.bounds[point]), 1e-3)
             seconds = min(workers.seconds_left / (len(targets) - point), 1e9)
             relative, absolute = problem.tolerance
             request = Request(relative, absolute / scale, seconds, workers.threads)

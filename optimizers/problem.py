@@ -107,9 +107,8 @@ class Problem:
         if limits.row_high[BUYS] < np.inf:
             totals[:, BUYS] = np.maximum(weights - limits.holdings, 0).sum(axis=1)
         sums = (totals >= limits.row_low - SLACK) & (totals <= limits.row_high + SLACK)
-        return sums.all(axis=1) & ((weights >= -SLACK) & (weights <= limits.high + SLACK)).all(
-            axis=1
-        )
+        bounded = (weights >= -SLACK) & (weights <= limits.high + SLACK)
+        return np.asarray(sums.all(axis=1) & bounded.all(axis=1))
 
     def is_holdable(self, weights: Floats, targets: Floats) -> Mask:
         """For each row of weights, whether it meets every limit."""

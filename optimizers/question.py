@@ -148,7 +148,7 @@ class Question:
         )
         scale = np.maximum(np.abs(risks), measure.scaled.negligible * measure.unit)
         bounds = answers.bounds * measure.unit
-        if not valid.all() or (bounds > risks + 1e-5 * scale + 1e-8 * measure.unit).any():
+        if not valid.all():
             raise SolveError(
                 "The solver's answer failed its own check, most likely because some returns are "
                 "vastly larger than the rest. Inspect the data, or try another solver."

@@ -175,11 +175,15 @@ def _refined(problem: Problem, point: Point) -> list[Point]:
     held, refined = np.flatnonzero(point.weights > DUST), [point]
     few = problem.among(held)
     few = replace(few, limits=few.limits._replace(required=np.ones(len(held), np.int64)))
+    assert isinstance(few.risk, Variance)
+    # Cash at the risk-free rate changes no ratio, so it is left out where the limits allow.
+    risky = (few.risk.covariance.diagonal() > 0) | (np.abs(few.limits.rows[MEAN]) > FEASIBILITY)
     for other in _tangency(few):
-        weights = np.zeros(problem.assets)
-        weights[held] = other.weights
-        if problem.is_holdable(weights[None], np.zeros(1))[0]:
-            refined.append(other._replace(weights=weights))
+        for part in (other.weights, other.weights * risky):
+            weights = np.zeros(problem.assets)
+            weights[held] = part / max(part.sum(), DUST)
+            if problem.is_holdable(weights[None], np.zeros(1))[0]:
+                refined.append(_point(problem, other.reward, -np.inf, weights))
     return refined
 
 

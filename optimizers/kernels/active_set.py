@@ -24,6 +24,9 @@ from sparsefolio.optimizers.kernels.limits import (
 from sparsefolio.optimizers.kernels.vectors import add_multiple, clip, dot, fill
 
 SOFTNESS = 1e-11  # a row gives way by this much for each unit of its multiplier
+# A step that passes a bound by less than this is not blocked. At a degenerate vertex that keeps
+# the assets moving that decide the multipliers.
+GRAZE = 1e-12
 AT_LOW, SLACK, AT_HIGH = -1, 0, 1
 
 
@@ -48,6 +51,7 @@ class ActiveSet(NamedTuple):
     totals: Floats  # by row
     multipliers: Floats
     anchors: Floats  # the multipliers at which the soft rows hold exactly
+    drift: Floats  # how far the multipliers were from the anchors before these last moved
     tight: Ints  # the rows that are not slack
     factor: Floats
     border: Floats  # by tight row: its slopes, through the inverse factor
@@ -70,6 +74,7 @@ def new_active_set(limits: Limits) -> ActiveSet:
         totals=np.zeros(rows),
         multipliers=np.zeros(rows),
         anchors=np.zeros(rows),
+        drift=np.zeros(rows),
         tight=np.zeros(rows, np.int64),
         factor=np.empty(assets * (assets + 1) // 2),
         border=np.empty((rows, assets)),
@@ -202,6 +207,8 @@ def find_step(active: ActiveSet, objective: Objective, limits: Limits, node: Nod
             tight += 1
     _extend_factor(active, objective, tight)
     _descent(active, objective, limits, node.start)
+    for i in range(tight):  # solving for the change from the anchors keeps the rounding small
+        add_multiple(step, active.anchors[active.tight[i]], border[i], moving)
     cholesky.solve_lower(active.factor, moving, step)
     for i in range(tight):
         row, schur = active.tight[i], cholesky.factor_row(active.schur, i)
@@ -211,13 +218,14 @@ def find_step(active: ActiveSet, objective: Objective, limits: Limits, node: Nod
         schur[i] += SOFTNESS
         cholesky.append_row(active.schur, i)
         shortfall = row_level(active, limits, row, node.target) - active.totals[row]
-        pull[i] = shortfall + SOFTNESS * active.anchors[row] - dot(border[i], step, moving)
+        pull[i] = shortfall - dot(border[i], step, moving)
     cholesky.solve_lower(active.schur, tight, pull)
     cholesky.solve_upper(active.schur, tight, pull)
     for i in range(tight):
         add_multiple(step, pull[i], border[i], moving)
     for i in range(tight):
-        active.multipliers[active.tight[i]] = pull[i] - dot(border[i], step, moving)
+        row = active.tight[i]
+        active.multipliers[row] = active.anchors[row] + pull[i] - dot(border[i], step, moving)
     cholesky.solve_upper(active.factor, moving, step)
 
 
@@ -239,7 +247,7 @@ def take_step(active: ActiveSet, limits: Limits, node: Node) -> tuple[bool, floa
     share, blocking_place, blocking_row, blocking_side = 1.0, -1, -1, SLACK
     for place in range(moving):
         room = abs(_stop(active, limits, node, place) - weights[active.support[place]])
-        if room < share * abs(step[place]):
+        if room + GRAZE < share * abs(step[place]):
             share, blocking_place = room / abs(step[place]), place
     for row in range(len(active.side)):
         if active.side[row] == SLACK:
@@ -248,14 +256,15 @@ def take_step(active: ActiveSet, limits: Limits, node: Node) -> tuple[bool, floa
             for place in range(moving):
                 change += active.slopes[row, active.support[place]] * step[place]
             room = max(high - active.totals[row] if change > 0 else active.totals[row] - low, 0.0)
-            if room < share * abs(change):
+            if room + GRAZE < share * abs(change):
                 share, blocking_row = room / abs(change), row
                 blocking_side = AT_HIGH if change > 0 else AT_LOW
     distance = 0.0
     for place in range(moving):
         asset = active.support[place]
-        weights[asset] = max(weights[asset] + share * step[place], 0.0)
-        distance += share * abs(step[place])
+        room = abs(_stop(active, limits, node, place) - weights[asset])
+        move = clip(share * step[place], -room, room)
+        weights[asset], distance = weights[asset] + move, distance + abs(move)
     if blocking_row >= 0:
         active.side[blocking_row], active.factored[0] = blocking_side, 0
     elif blocking_place >= 0:
@@ -302,6 +311,23 @@ def release_row(active: ActiveSet, limits: Limits) -> bool:
     if worst >= 0:
         active.side[worst], active.factored[0] = SLACK, 0
     return worst >= 0
+
+
+@inline
+def move_anchors(active: ActiveSet, stride: float) -> float:
+    """Close the soft rows: a step of the method of multipliers, stretched by the secant rule.
+
+    Takes the last stride, 0 for a plain step, and returns this one. Where the rows cannot be met
+    the strides keep growing, and with them the bound.
+    """
+    before, after = 1e-300, 0.0
+    for row in range(len(active.side)):
+        drift = active.multipliers[row] - active.anchors[row]
+        before, after = before + active.drift[row] ** 2, after + active.drift[row] * drift
+        active.drift[row] = drift
+    stride = max(stride / max(1 - after / before, 0.01), 1.0)
+    add_multiple(active.anchors, stride, active.drift, len(active.side))
+    return stride
 
 
 @routine

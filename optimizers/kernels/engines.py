@@ -4,7 +4,7 @@ import threading
 
 from sparsefolio.optimizers.kernels import linear, quadratic
 from sparsefolio.optimizers.kernels.compiler import callback, kernel
-from sparsefolio.optimizers.kernels.limits import STOPPED, Limits, Node, Outcome, Relax
+from sparsefolio.optimizers.kernels.limits import Limits, Node, Outcome, Relax
 from sparsefolio.optimizers.kernels.linear import Linear
 from sparsefolio.optimizers.kernels.quadratic import Quadratic
 
@@ -20,7 +20,7 @@ def relax_with(engine: Engine, limits: Limits) -> Relax:
         if type(engine) not in _compiled:
             source: Relax = quadratic.relax if isinstance(engine, Quadratic) else linear.relax
             node = Node(limits.required, limits.low, 0, 0, 0.0, 0.0)
-            outcome = Outcome(0.0, 0.0, STOPPED, 0.0)
+            outcome = Outcome(0.0, 0.0, 0.0)
             _compiled[type(engine)] = callback(source, outcome, engine, limits, node)
         return _compiled[type(engine)]
 
@@ -30,8 +30,6 @@ def solve_relaxation(engine: Engine, limits: Limits, node: Node) -> Outcome:
 
 
 @kernel
-def _call(
-    relax: Relax, engine: Engine, limits: Limits, node: Node
-) -> tuple[float, float, int, float]:
-    bound, slope, status, risk = relax(engine, limits, node)
-    return bound, slope, status, risk
+def _call(relax: Relax, engine: Engine, limits: Limits, node: Node) -> tuple[float, float, float]:
+    bound, slope, risk = relax(engine, limits, node)
+    return bound, slope, risk

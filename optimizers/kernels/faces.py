@@ -54,6 +54,7 @@ def new_face(objective: Objective, limits: Limits) -> Face:
         sums=np.zeros((shape[0], 3)),
     )
     face.variance[0] = objective.curvature.diagonal() + objective.diagonal + LIFT
+    face.variance[0, limits.high == 0] = 0.0  # so that no set takes an asset it cannot hold
     face.budget[0], face.mean[0] = 1.0, limits.rows[MEAN]
     return face
 

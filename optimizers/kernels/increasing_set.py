@@ -12,7 +12,6 @@ from sparsefolio.optimizers.kernels.limits import (
     FEASIBILITY,
     IN,
     OUT,
-    SOLVED,
     Limits,
     Node,
     Relax,
@@ -94,8 +93,7 @@ def _evaluate(
             covariance = searcher.objective.curvature[asset, members[other]]
             subset.engine.objective.curvature[place, other] = covariance
     node = Node(subset.state, subset.weights, 0, 0, target, cutoff)
-    outcome = relax(subset.engine, subset.limits, node)
-    return outcome.risk if outcome.status == SOLVED else np.inf
+    return relax(subset.engine, subset.limits, node).risk
 
 
 @routine

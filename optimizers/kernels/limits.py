@@ -12,8 +12,6 @@ from sparsefolio.optimizers.kernels.vectors import fill
 OUT, FREE, IN = 0, 1, 2
 # The rows that every problem has. Group totals follow them.
 BUDGET, MEAN, BUYS = 0, 1, 2
-# How a relaxation ends: at its optimum, short of it, or with no weights that meet the rows.
-SOLVED, STOPPED, INFEASIBLE = 0, 1, 2
 
 FEASIBILITY = 1e-9  # by how much a row or a bound may be missed
 DUST = 1e-10  # a smaller weight is rounding, not a holding
@@ -50,12 +48,14 @@ class Node(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A node's bound. At another target it is `slope` times the distance higher."""
+    """A node's bound. At another target it is `slope` times the distance higher.
+
+    No node is ever just declared infeasible: its multipliers grow until the bound passes any risk.
+    """
 
     bound: float
     slope: float
-    status: int
-    risk: float  # of the weights, if they are the optimum
+    risk: float  # of the weights, if they are the optimum; else infinite
 
 
 # Solves a node with an engine's working memory.

@@ -16,9 +16,6 @@ from sparsefolio.optimizers.kernels import tableau as tableaus
 from sparsefolio.optimizers.kernels.compiler import Floats, Ints, inline, routine
 from sparsefolio.optimizers.kernels.limits import (
     FEASIBILITY,
-    INFEASIBLE,
-    SOLVED,
-    STOPPED,
     Limits,
     Node,
     Outcome,
@@ -29,7 +26,7 @@ from sparsefolio.optimizers.kernels.simplex import Simplex, Vertex
 from sparsefolio.optimizers.kernels.tableau import BELOW, Program
 from sparsefolio.optimizers.kernels.vectors import add_multiple, add_rows, clip, copy, dot, fill
 
-FIRST_PENALTY, PENALTY_GROWTH, LAST_PENALTY = 3.0, 30.0, 1e8
+FIRST_PENALTY, PENALTY_GROWTH, LAST_PENALTY = 3.0, 30.0, 1e12
 CANDIDATES = 16  # idle columns admitted to the tableau, beyond one for each column in use
 MOST_ROUNDS = 200
 
@@ -97,7 +94,7 @@ def _admit(simplex: Simplex, vertex: Vertex) -> None:
         if vertex.is_basic[column] or vertex.x[column] != 0:
             tableau.admitted[width] = column
             width += 1
-        elif program.high[column] > 0:
+        elif program.high[column] > program.low[column]:
             idle.owner[waiting], idle.rise[waiting] = column, 1.0
             idle.step[waiting] = vertex.reduced[column] / np.sqrt(program.size[column])
             waiting += 1
@@ -108,8 +105,8 @@ def _admit(simplex: Simplex, vertex: Vertex) -> None:
 
 
 @routine
-def _descend(engine: Linear, vertex: Vertex) -> int:
-    """Pivot to the optimum over the admitted columns, for as long as the tableau can be trusted."""
+def _descend(engine: Linear, vertex: Vertex) -> bool:
+    """Pivot to the optimum over the admitted columns. False if the tableau needs rebuilding first."""
     simplex, tableau = engine.simplex, engine.simplex.tableau
     rows, width = len(simplex.residual), tableau.width[0]
     engine.work[0] += 4000 + width * (rows + 2 * tableau.height[0] ** 2)
@@ -117,10 +114,10 @@ def _descend(engine: Linear, vertex: Vertex) -> int:
         engine.work[0] += 4000 + (tableau.height[0] + 15) * (rows + 4 * width)
         edge, direction, descent = simplexes.steepest_edge(simplex, vertex)
         if edge < 0:
-            return SOLVED
+            return True
         if not simplexes.advance(simplex, vertex, edge, direction, descent):
             break
-    return STOPPED
+    return False
 
 
 @inline
@@ -169,7 +166,9 @@ def _is_optimal(simplex: Simplex, vertex: Vertex) -> bool:
     for column in range(len(vertex.x)):
         slope, x = vertex.reduced[column] + simplex.push[column], vertex.x[column]
         movable = x < program.high[column] if slope < 0 else x > program.low[column]
-        worst = max(worst, abs(slope) if movable and program.high[column] > 0 else 0.0)
+        worst = max(
+            worst, abs(slope) if movable and program.high[column] > program.low[column] else 0.0
+        )
     return worst <= 1e-10 + 1e-13 * simplex.penalty[0]
 
 
@@ -187,15 +186,15 @@ def relax(engine: Linear, limits: Limits, node: Node) -> Outcome:
         _admit(simplex, vertex)
         tableaus.rebuild(simplex.tableau, program, vertex.is_basic, vertex.side)
         simplexes.place(simplex, vertex, node.target)
-        status = _descend(engine, vertex)
+        lowest = _descend(engine, vertex)
         bound, slope = _bound(engine, limits, vertex, node)
         if bound >= node.cutoff:
             break
-        if status != SOLVED or not _is_optimal(simplex, vertex):
+        if not (lowest and _is_optimal(simplex, vertex)):
             continue
         if simplexes.violation(simplex, vertex) <= FEASIBILITY:
-            return Outcome(bound, slope, SOLVED, _risk(engine, vertex.x))
+            return Outcome(bound, slope, _risk(engine, vertex.x))
         if simplex.penalty[0] >= LAST_PENALTY:
-            return Outcome(bound, slope, INFEASIBLE, np.inf)
+            break
         simplex.penalty[0] *= PENALTY_GROWTH
-    return Outcome(bound, slope, STOPPED, np.inf)
+    return Outcome(bound, slope, np.inf)

@@ -18,23 +18,20 @@ from sparsefolio.optimizers.kernels.limits import (
     BUYS,
     FEASIBILITY,
     FREE,
-    INFEASIBLE,
     MEAN,
     OUT,
-    SOLVED,
-    STOPPED,
     Limits,
     Node,
     Outcome,
     choose,
     weight_range,
 )
-from sparsefolio.optimizers.kernels.vectors import clip, copy
+from sparsefolio.optimizers.kernels.vectors import clip
 
 FLAT = 1e-13  # a gentler slope is rounding
 MOST_RECLASSIFICATIONS = 8
 MOST_STALLS = 10
-REFINEMENTS = 3  # of the soft rows, before what is left of a violation counts as real
+MOST_REFINEMENTS = 12
 MOST_RELEASED = 3
 
 
@@ -154,7 +151,8 @@ def relax(engine: Quadratic, limits: Limits, node: Node) -> Outcome:
     """Solve from the node's start, until the optimum or until the bound reaches the cutoff."""
     objective, active, assets = engine.objective, engine.active, len(node.state)
     active_set.begin(active, limits, node)
-    bound, slope, reclassified, refined, stalled = -np.inf, 0.0, 0, 0, 0
+    bound, slope, stride = -np.inf, 0.0, 0.0
+    reclassified, refined, stalled = 0, 0, 0
     for _ in range(100 + 10 * assets):
         active_set.share_slots(active, objective, node)
         threshold, changed, travelled = _reach_face_minimum(engine, limits, node)
@@ -163,21 +161,21 @@ def relax(engine: Quadratic, limits: Limits, node: Node) -> Outcome:
         if bound >= node.cutoff or reclassified > MOST_RECLASSIFICATIONS:
             break
         # If assets are released again and again and go nowhere, their slopes are rounding.
-        stalled = stalled + 1 if travelled <= 1e-15 else 0
+        stalled = stalled + 1 if travelled <= 10 * active_set.GRAZE else 0
         if stalled <= MOST_STALLS and _release_assets(engine, limits, node, threshold):
             continue
         if changed:
             reclassified += 1
             continue
         violation = _violation(active, limits, node.target)
-        if violation > (FEASIBILITY if _is_fractional(active) else 1e-14) and refined < REFINEMENTS:
-            copy(active.multipliers, active.anchors)
-            refined += 1
-        elif violation <= FEASIBILITY:
-            return Outcome(bound, slope, SOLVED, _risk(engine, limits, node.start))
-        else:
-            return Outcome(bound, slope, INFEASIBLE if stalled <= MOST_STALLS else STOPPED, np.inf)
-    return Outcome(bound, slope, STOPPED, np.inf)
+        precise = violation <= 1e-14 or _is_fractional(active) or refined >= 2
+        if violation <= FEASIBILITY and precise:
+            return Outcome(bound, slope, _risk(engine, limits, node.start))
+        if refined == MOST_REFINEMENTS:
+            break
+        stride = active_set.move_anchors(active, stride if violation > FEASIBILITY else 0.0)
+        refined, stalled = refined + 1, 0
+    return Outcome(bound, slope, np.inf)
 
 
 @inline

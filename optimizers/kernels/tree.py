@@ -17,9 +17,7 @@ from sparsefolio.optimizers.kernels.limits import (
     DUST,
     FREE,
     IN,
-    INFEASIBLE,
     OUT,
-    SOLVED,
     Limits,
     Node,
     Outcome,
@@ -140,11 +138,9 @@ def _visit(
     outcome = relax(engine, limits, node)
     _lift(board, bounds, node, outcome)
     offender = branching.offender(brancher, limits, node, engine.prices)
-    if outcome.status == SOLVED and offender == NONE:
+    if offender == NONE:
         _keep(board, limits, node, outcome.risk, point)
-    if outcome.status == INFEASIBLE:
-        bounds[point] = SETTLED
-    elif slots == 0:  # nothing is left to decide, so its bound stands, however good
+    if slots == 0:  # nothing is left to decide, so its bound stands, however good
         _settle(board, bounds, point)
     for other in range(len(bounds)):
         if bounds[other] >= _cutoff(board, other):
