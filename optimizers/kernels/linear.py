@@ -23,7 +23,7 @@ from sparsefolio.optimizers.kernels.limits import (
     weight_range,
 )
 from sparsefolio.optimizers.kernels.simplex import Simplex, Vertex
-from sparsefolio.optimizers.kernels.tableau import BELOW, Program
+from sparsefolio.optimizers.kernels.tableau import Program
 from sparsefolio.optimizers.kernels.vectors import add_multiple, add_rows, clip, copy, dot, fill
 
 FIRST_PENALTY, PENALTY_GROWTH, LAST_PENALTY = 3.0, 30.0, 1e12
@@ -65,24 +65,6 @@ def _risk(engine: Linear, start: Floats) -> float:
     return total
 
 
-@inline
-def _apply_bounds(program: Program, limits: Limits, node: Node, x: Floats) -> int:
-    """Give the assets' columns the node's bounds. Returns how many weights break them."""
-    broken = 0
-    for asset in range(len(node.state)):
-        low, high = weight_range(limits, node.state, asset)
-        program.low[asset], program.high[asset] = low, high
-        broken += (x[asset] < low - FEASIBILITY) | (x[asset] > high + FEASIBILITY)
-    return broken
-
-
-@inline
-def _forget(program: Program, vertex: Vertex) -> None:
-    copy(program.low, vertex.x)
-    fill(vertex.is_basic, False, len(vertex.x))
-    fill(vertex.side, BELOW, len(vertex.side))
-
-
 @routine
 def _admit(simplex: Simplex, vertex: Vertex) -> None:
     """Choose the tableau's columns: those in use, and the idle ones that looked best last time."""
@@ -106,7 +88,7 @@ def _admit(simplex: Simplex, vertex: Vertex) -> None:
 
 @routine
 def _descend(engine: Linear, vertex: Vertex) -> bool:
-    """Pivot to the optimum over the admitted columns. False if the tableau needs rebuilding first."""
+    """Pivot to the optimum over the admitted columns. False if it is time to rebuild first."""
     simplex, tableau = engine.simplex, engine.simplex.tableau
     rows, width = len(simplex.residual), tableau.width[0]
     engine.work[0] += 4000 + width * (rows + 2 * tableau.height[0] ** 2)
@@ -177,9 +159,8 @@ def relax(engine: Linear, limits: Limits, node: Node) -> Outcome:
     simplex, program = engine.simplex, engine.simplex.program
     vertex = simplexes.vertex_of(program, node.start)
     bound, slope = -np.inf, 0.0
-    broken = _apply_bounds(program, limits, node, vertex.x)
-    if broken > 2 and node.slots == 0:  # too little of the basis is left to be worth repairing
-        _forget(program, vertex)
+    for asset in range(len(node.state)):
+        program.low[asset], program.high[asset] = weight_range(limits, node.state, asset)
     simplex.penalty[0] = FIRST_PENALTY
     fill(simplex.push, 0.0, len(simplex.push))
     for _ in range(MOST_ROUNDS):
