@@ -11,10 +11,10 @@ from sparsefolio.benchmarks.checks import Answers, check_answers
 from sparsefolio.benchmarks.datasets import DataFolder, Dataset
 from sparsefolio.benchmarks.harness import Benchmark, Column, Row, timed, verdict
 from sparsefolio.datafeeds import log_returns
+from sparsefolio.datafeeds.periods import WEEKS_PER_YEAR
 from sparsefolio.optimizers.risk_model import LimitedModel
 
 IN_SAMPLE_WEEKS = 145  # of 290, as Beasley, Meade and Chang split these sets
-WEEKS_PER_YEAR = 52
 DEFAULT_SETS = paper.INDTRACK[:6]
 
 _COLUMNS = (

@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from sparsefolio.cli.market import Market
     from sparsefolio.optimizers import Moments, Optimizer
 
-ORLIB_PERIODS_PER_YEAR = 52
-
 Carry = Annotated[
     int | None,
     Option(metavar="ROWS", help="How long a missing price is carried.", show_default="5"),
@@ -91,11 +89,12 @@ class Estimate:
 def estimate(market: Market, options: EstimationOptions, *, with_index: bool) -> Estimate:
     if market.moments is None or options.given() or with_index:
         return _from_prices(market, options, with_index)  # which explains that moments will not do
+    from sparsefolio.datafeeds.periods import WEEKS_PER_YEAR
     from sparsefolio.optimizers import Moments
 
     mean, covariance = market.moments.mean, market.moments.covariance
     description = f"{market.name}: the weekly moments of {len(mean)} assets"
-    return Estimate(Moments(mean, covariance), mean.index, ORLIB_PERIODS_PER_YEAR, description)
+    return Estimate(Moments(mean, covariance), mean.index, WEEKS_PER_YEAR, description)
 
 
 def all_tickers(market: Market) -> pd.Index:

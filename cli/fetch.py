@@ -1,4 +1,4 @@
-"""sparsefolio fetch: prices from Yahoo Finance into a file."""
+"""`sparsefolio fetch`: prices from Yahoo Finance into a file."""
 
 import sys
 from pathlib import Path

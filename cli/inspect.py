@@ -1,4 +1,4 @@
-"""sparsefolio inspect: how a file was read, and what looks wrong in it."""
+"""`sparsefolio inspect`: how a file was read, and what looks wrong in it."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from sparsefolio.datafeeds import Finding
     from sparsefolio.datafeeds.reader.pipeline import Reading
 
-_JSON_VERSION = 1
+_FORMAT_VERSION = 1
 _SHOWN = 8
 _HEADINGS = {
     "unit change": "Changes of unit",
@@ -49,7 +49,7 @@ def inspect(
     summary, findings = _examine(reading, start, end)
     if as_json:
         console.print_json(
-            {"version": _JSON_VERSION, "file": str(prices), **summary}
+            {"format_version": _FORMAT_VERSION, "file": str(prices), **summary}
             | {"read": reading.facts, "warnings": reading.warnings}
             | {"findings": [_record(finding) for finding in findings]}
         )

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from sparsefolio.optimizers import Optimizer, Portfolio
     from sparsefolio.strategies import OrderPlan
 
-JSON_VERSION = 1
+FORMAT_VERSION = 1
 RISKLESS = 1e-12  # a volatility below this is rounding
 RISK_NAMES = {"variance": "Variance", "cvar": "CVaR", "mad": "MAD"}
 
@@ -171,7 +171,7 @@ def _yearly_figures(
 
 def _document(portfolio: Portfolio, weights: pd.Series, plan: OrderPlan | None) -> dict[str, Any]:
     fields = ("risk", "expected_return", "lower_bound", "gap", "status")
-    document = {"format_version": JSON_VERSION, "weights": weights.to_dict()}
+    document = {"format_version": FORMAT_VERSION, "weights": weights.to_dict()}
     document |= {name: getattr(portfolio, name) for name in fields}
     if plan:
         document["orders"] = plan.orders.to_dict("records")

@@ -9,6 +9,8 @@ import pandas as pd
 
 from sparsefolio.datafeeds.errors import DataError
 
+WEEKS_PER_YEAR = 52
+
 Interval = Literal["daily", "weekly", "monthly"]
 DateLike = str | dt.date
 Table = TypeVar("Table", pd.DataFrame, pd.Series)
@@ -23,7 +25,7 @@ class Frequency(NamedTuple):
 
 FREQUENCIES = (
     Frequency("daily", 252, 4.5, pd.DateOffset(days=1)),
-    Frequency("weekly", 52, 18, pd.DateOffset(weeks=1)),
+    Frequency("weekly", WEEKS_PER_YEAR, 18, pd.DateOffset(weeks=1)),
     Frequency("monthly", 12, 60, pd.DateOffset(months=1)),
     Frequency("quarterly", 4, 240, pd.DateOffset(months=3)),
     Frequency("yearly", 1, np.inf, pd.DateOffset(years=1)),

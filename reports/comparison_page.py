@@ -6,11 +6,12 @@ from typing import NamedTuple
 import pandas as pd
 from markupsafe import Markup
 
+from sparsefolio.datafeeds.errors import counted
 from sparsefolio.reports import comparison_charts as charts
 from sparsefolio.reports import significance
 from sparsefolio.reports.comparisons import Comparison
 from sparsefolio.reports.holdings import holdings_over_time
-from sparsefolio.reports.pages import counted, day, frequency_name, money, period_name, render
+from sparsefolio.reports.pages import day, frequency_name, money, period_name, render
 from sparsefolio.reports.runs import Run, indices_of, ranked
 from sparsefolio.reports.verdict import Verdict
 from sparsefolio.strategies import BacktestResult

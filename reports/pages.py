@@ -7,6 +7,7 @@ from importlib.metadata import version
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from sparsefolio.datafeeds.errors import counted
 from sparsefolio.datafeeds.files import StrPath, atomic_write
 
 MISSING = "\N{EN DASH}"
@@ -43,10 +44,6 @@ def gap(value: float) -> str:
 def day(label: object) -> str:
     """A row's date, or its label in a table without dates."""
     return f"{label.day} {label:%b %Y}" if isinstance(label, date) else f"row {label}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def period_name(periods_per_year: int) -> str:

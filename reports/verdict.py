@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from sparsefolio.datafeeds.errors import counted
 from sparsefolio.optimizers import EqualWeight
 from sparsefolio.reports.comparisons import Comparison
-from sparsefolio.reports.pages import counted, gap, money, number, percent
+from sparsefolio.reports.pages import gap, money, number, percent
 from sparsefolio.reports.runs import Curve, Run, all_have_sharpe, ranked
 
 

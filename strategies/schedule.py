@@ -7,11 +7,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sparsefolio.datafeeds.errors import counted
-from sparsefolio.datafeeds.periods import frequency_of, row_label
+from sparsefolio.datafeeds.periods import WEEKS_PER_YEAR, frequency_of, row_label
 from sparsefolio.strategies.settings import CALENDAR_MONTHS, FEWEST_RETURNS, Rules
 
 WEEK = pd.Timedelta(weeks=1)
-WEEKS_PER_YEAR = 52
 
 
 class Schedule:
