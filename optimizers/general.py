@@ -212,6 +212,8 @@ class _Model:
                     solver.upper(), ignore_dpp=True, solver_opts=options
                 )
                 raw = chain.solve_via_data(program, data, solver_opts=options)
+                if solver == "scip":  # CVXPY misreads its duals when a row is empty
+                    raw.pop("eq_dual", None)
                 program.unpack_results(raw, chain, inverse)
             except Exception as error:  # each solver has its own kinds
                 if time.monotonic() >= deadline:  # stopped before its first portfolio

@@ -51,7 +51,7 @@ class Problem:
         """Whether more binds than the count, minimum weights and required assets."""
         limits = self.limits
         groups = len(limits.rows) > BUYS + 1 or len(limits.most) > 1
-        caps = bool((limits.high < 1).any())
+        caps = bool(((limits.high > 0) & (limits.high < 1)).any())
         return groups or caps or limits.fewest > 1 or bool(limits.row_high[BUYS] < np.inf)
 
     def among(self, assets: Ints) -> "Problem":

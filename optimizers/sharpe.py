@@ -57,7 +57,10 @@ def maximise(
         raise _no_excess(question, risk_free, highest)
     rows = plain.limits.rows.copy()
     rows[MEAN] = (question.market.mean - risk_free) / question.market.mean_unit
-    limits = plain.limits._replace(rows=rows)
+    # Cash at the risk-free rate changes no ratio, and can only help to meet a mandate.
+    cash = (question.market.variances == 0) & (np.abs(rows[MEAN]) <= FEASIBILITY)
+    useless = cash & (plain.limits.required == 0) & (not plain.has_mandate)
+    limits = plain.limits._replace(rows=rows, high=np.where(useless, 0.0, plain.limits.high))
     problem = replace(plain, limits=limits, relative_gap=plain.relative_gap / 4)
     relaxed = _tangency(problem)
     if not relaxed:
@@ -175,15 +178,11 @@ def _refined(problem: Problem, point: Point) -> list[Point]:
     held, refined = np.flatnonzero(point.weights > DUST), [point]
     few = problem.among(held)
     few = replace(few, limits=few.limits._replace(required=np.ones(len(held), np.int64)))
-    assert isinstance(few.risk, Variance)
-    # Cash at the risk-free rate changes no ratio, so it is left out where the limits allow.
-    risky = (few.risk.covariance.diagonal() > 0) | (np.abs(few.limits.rows[MEAN]) > FEASIBILITY)
     for other in _tangency(few):
-        for part in (other.weights, other.weights * risky):
-            weights = np.zeros(problem.assets)
-            weights[held] = part / max(part.sum(), DUST)
-            if problem.is_holdable(weights[None], np.zeros(1))[0]:
-                refined.append(_point(problem, other.reward, -np.inf, weights))
+        weights = np.zeros(problem.assets)
+        weights[held] = other.weights
+        if problem.is_holdable(weights[None], np.zeros(1))[0]:
+            refined.append(other._replace(weights=weights))
     return refined
 
 

@@ -309,12 +309,12 @@ def release_row(active: ActiveSet, limits: Limits) -> bool:
             if wrong > max(pull, 1e-13):
                 worst, pull = row, wrong
     if worst >= 0:
-        active.side[worst], active.factored[0] = SLACK, 0
+        active.side[worst], active.anchors[worst], active.factored[0] = SLACK, 0.0, 0
     return worst >= 0
 
 
 @inline
-def move_anchors(active: ActiveSet, stride: float) -> float:
+def move_anchors(active: ActiveSet, limits: Limits, stride: float) -> float:
     """Close the soft rows: a step of the method of multipliers, stretched by the secant rule.
 
     Takes the last stride, 0 for a plain step, and returns this one. Where the rows cannot be met
@@ -326,7 +326,11 @@ def move_anchors(active: ActiveSet, stride: float) -> float:
         before, after = before + active.drift[row] ** 2, after + active.drift[row] * drift
         active.drift[row] = drift
     stride = max(stride / max(1 - after / before, 0.01), 1.0)
-    add_multiple(active.anchors, stride, active.drift, len(active.side))
+    for row in range(len(active.side)):
+        active.anchors[row] += stride * active.drift[row]
+        inequality = limits.row_low[row] != limits.row_high[row]
+        if inequality and active.side[row] * active.anchors[row] >= 0:  # slack, or the wrong sign
+            active.anchors[row] = 0.0
     return stride
 
 

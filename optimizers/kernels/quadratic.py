@@ -24,6 +24,7 @@ from sparsefolio.optimizers.kernels.limits import (
     Node,
     Outcome,
     choose,
+    row_range,
     weight_range,
 )
 from sparsefolio.optimizers.kernels.vectors import clip
@@ -121,9 +122,10 @@ def _release_assets(engine: Quadratic, limits: Limits, node: Node, threshold: fl
 def _violation(active: ActiveSet, limits: Limits, target: float) -> float:
     worst = 0.0
     for row in range(len(active.side)):
+        low, high = row_range(limits, row, target)
         if active.side[row] != SLACK:
-            level = active_set.row_level(active, limits, row, target)
-            worst = max(worst, abs(level - active.totals[row]))
+            low = high = active_set.row_level(active, limits, row, target)
+        worst = max(worst, low - active.totals[row], active.totals[row] - high)
     return worst
 
 
@@ -173,7 +175,7 @@ def relax(engine: Quadratic, limits: Limits, node: Node) -> Outcome:
             return Outcome(bound, slope, _risk(engine, limits, node.start))
         if refined == MOST_REFINEMENTS:
             break
-        stride = active_set.move_anchors(active, stride if violation > FEASIBILITY else 0.0)
+        stride = active_set.move_anchors(active, limits, stride if violation > FEASIBILITY else 0.0)
         refined, stalled = refined + 1, 0
     return Outcome(bound, slope, np.inf)
 
