@@ -17,11 +17,16 @@ psutil = pytest.importorskip("psutil")
 RUNS = 4
 GRID = "--max-assets 3 --max-assets 5 --cost-bps 0 --cost-bps 10 --window 40 --rebalance 1"
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+# The command, less the slow tear-sheets, which have their own tests.
+SPARSEFOLIO = (
+    "from sparsefolio.cli import main; from sparsefolio.reports import backtest_report; "
+    "backtest_report.tearsheet = lambda *_: ''; main()"
+)
 
 
 @contextmanager
 def started(*arguments):
-    command = [sys.executable, "-m", *map(str, arguments)]
+    command = [sys.executable, *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         try:
             yield process
@@ -43,7 +48,7 @@ def command(tmp_path_factory):
     prices.to_csv(folder / "prices.csv", index_label="Date")
     average_of(prices).to_csv(folder / "index.csv", index_label="Date")
     study = ["backtest", folder / "prices.csv", "--index", folder / "index.csv", *GRID.split()]
-    return lambda out, *options: started("sparsefolio.cli", *study, "--out", out, *options)
+    return lambda out, *options: started("-c", SPARSEFOLIO, *study, "--out", out, *options)
 
 
 def csv_files(process, out):
@@ -75,11 +80,11 @@ def cluster(tmp_path):
     file = tmp_path / "scheduler.json"
     with ExitStack() as stack:
         stack.enter_context(
-            started("dask", "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", file)
+            started("-m", "dask", "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", file)
         )
         wait_for(lambda: file.exists() and file.read_text().endswith("}"))
         address = json.loads(file.read_text())["address"]
-        worker = ["dask", "worker", address, *LOOPBACK, "--no-nanny", "--nthreads", 1]
+        worker = ["-m", "dask", "worker", address, *LOOPBACK, "--no-nanny", "--nthreads", 1]
         workers = {
             name: stack.enter_context(
                 started(*worker, "--name", name, "--local-directory", tmp_path)
