@@ -133,7 +133,6 @@ def solve(
     """The solver chooses the assets. Their weights are then worked out to full precision."""
     answers = Answers.blank(problem, targets)
     answers.bounds = convex.relax(problem, targets, workers).answers.bounds
-    model = _Model(problem)
     for point, target in enumerate(targets):
         if answers.bounds[point] < np.inf and not workers.expired:
             # Solvers' tolerances are absolute, so the optimum should be near 1.
@@ -141,7 +140,7 @@ def solve(
             seconds = min(workers.seconds_left / (len(targets) - point), 1e9)
             relative, absolute = problem.tolerance
             request = Request(relative, absolute / scale, seconds, workers.threads)
-            chosen, bound = model.solve(target, scale, solver, request)
+            chosen, bound = _choose_assets(problem, target, scale, solver, request)
             if chosen is not None:
                 solution = convex.solve_once(problem, target, np.flatnonzero(chosen))
                 answers.risks[point], answers.weights[point] = solution.risk, solution.weights
@@ -152,82 +151,75 @@ def solve(
     return answers
 
 
-class _Model:
-    def __init__(self, problem: Problem) -> None:
-        import cvxpy as cp
+def _formulate(problem: Problem, target: float, scale: float) -> tuple[Any, Any, Any]:
+    """The program, its weights, and the binaries that choose assets if it needs any."""
+    import cvxpy as cp
 
-        limits = problem.limits
-        rows, low, high = linear_rows(limits)
-        self._target, self._scale = cp.Parameter(), cp.Parameter(nonneg=True)
-        self._weights = weights = cp.Variable(problem.assets, bounds=[0, 1])
-        totals = rows[:, : problem.assets] @ weights - self._target * (np.arange(len(rows)) == MEAN)
-        if purchases := rows.shape[1] - problem.assets:
-            totals += rows[:, problem.assets :] @ cp.Variable(purchases, bounds=[0, 1])
-        equal = low == high
-        constraints = [totals[equal] == low[equal]]
-        if (floored := np.isfinite(low) & ~equal).any():
-            constraints.append(totals[floored] >= low[floored])
-        if (capped := np.isfinite(high) & ~equal).any():
-            constraints.append(totals[capped] <= high[capped])
-        self._chosen = None
-        if limits.low.any() or len(limits.most) > 1 or limits.most[0] < problem.assets:
-            self._chosen = chosen = cp.Variable(problem.assets, boolean=True)
-            constraints += [
-                weights >= cp.multiply(limits.low, chosen),
-                weights <= cp.multiply(limits.high, chosen),
-                limits.members @ chosen <= limits.most,
-                cp.sum(chosen) >= limits.fewest,
-                limits.required @ chosen >= limits.required.sum(),
-            ]
-        else:
-            constraints.append(weights <= limits.high)
-        risk = self._risk(problem, constraints)
-        self._program = cp.Problem(cp.Minimize(self._scale * risk), constraints)
-
-    def _risk(self, problem: Problem, constraints: list[Any]) -> Any:
-        import cvxpy as cp
-
-        risk, weights = problem.risk, self._weights
-        if isinstance(risk, Variance):
-            payment = risk.reward * problem.limits.rows[MEAN] @ weights
-            return cp.quad_form(weights, cp.psd_wrap(risk.covariance)) - payment
+    limits, chosen = problem.limits, None
+    rows, low, high = linear_rows(limits)
+    low[MEAN], high[MEAN] = low[MEAN] + target, high[MEAN] + target
+    weights = cp.Variable(problem.assets, bounds=[0, 1])
+    totals = rows[:, : problem.assets] @ weights
+    if purchases := rows.shape[1] - problem.assets:
+        totals += rows[:, problem.assets :] @ cp.Variable(purchases, bounds=[0, 1])
+    equal = low == high
+    constraints = [totals[equal] == low[equal]]
+    if (floored := np.isfinite(low) & ~equal).any():
+        constraints.append(totals[floored] >= low[floored])
+    if (capped := np.isfinite(high) & ~equal).any():
+        constraints.append(totals[capped] <= high[capped])
+    if limits.low.any() or len(limits.most) > 1 or limits.most[0] < problem.assets:
+        chosen = cp.Variable(problem.assets, boolean=True)
+        constraints += [
+            weights >= cp.multiply(limits.low, chosen),
+            weights <= cp.multiply(limits.high, chosen),
+            limits.members @ chosen <= limits.most,
+            cp.sum(chosen) >= limits.fewest,
+            limits.required @ chosen >= limits.required.sum(),
+        ]
+    else:
+        constraints.append(weights <= limits.high)
+    risk = problem.risk
+    if isinstance(risk, Variance):
+        payment = risk.reward / scale * limits.rows[MEAN] @ weights
+        objective = cp.quad_form(weights, cp.psd_wrap(risk.covariance / scale)) - payment
+    else:
         threshold = 0.0 if risk.tail is None else cp.Variable()
         excess = cp.Variable(len(risk.losses), nonneg=True)
         constraints.append(excess >= risk.losses @ weights - threshold)
-        return threshold + risk.slope * cp.sum(excess)
+        objective = (threshold + risk.slope * cp.sum(excess)) / scale
+    return cp.Problem(cp.Minimize(objective), constraints), weights, chosen
 
-    def solve(
-        self, target: float, scale: float, solver: str, request: Request
-    ) -> tuple[Any, float]:
-        """Which assets to hold, if it found some, and its bound."""
-        import cvxpy as cp
 
-        dialect, program = DIALECTS.get(solver, _UNKNOWN), self._program
-        self._target.value, self._scale.value = target, 1 / scale
-        options, deadline = dialect.options(request), time.monotonic() + request.seconds
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # "may be inaccurate": the gap says by how much
-            try:
-                data, chain, inverse = program.get_problem_data(
-                    solver.upper(), ignore_dpp=True, solver_opts=options
-                )
-                raw = chain.solve_via_data(program, data, solver_opts=options)
-                if solver == "scip":  # CVXPY misreads its duals when a row is empty
-                    raw.pop("eq_dual", None)
-                program.unpack_results(raw, chain, inverse)
-            except Exception as error:  # each solver has its own kinds
-                if time.monotonic() >= deadline:  # stopped before its first portfolio
-                    return None, -np.inf
-                raise SolveError(
-                    f"The solver {solver!r} failed ({error}). If it is a free edition, the problem "
-                    "may be too large for it. Use solver='auto'."
-                ) from error
-        if program.status in (cp.INFEASIBLE, "infeasible_or_unbounded"):
-            # Some interfaces say so of a run that was cut short, too.
-            return None, np.inf if time.monotonic() < deadline else -np.inf
-        weights = self._weights.value
-        if weights is None or abs(weights.sum() - 1) > 1e-3:
-            return None, -np.inf
-        if self._chosen is None:
-            return weights > 1e-9, -np.inf
-        return self._chosen.value > 0.5, float(dialect.bound(raw)) * scale
+def _choose_assets(
+    problem: Problem, target: float, scale: float, solver: str, request: Request
+) -> tuple[Any, float]:
+    """Which assets to hold, if the solver found some, and its bound."""
+    import cvxpy as cp
+
+    program, weights, chosen = _formulate(problem, target, scale)
+    dialect = DIALECTS.get(solver, _UNKNOWN)
+    options, deadline = dialect.options(request), time.monotonic() + request.seconds
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # "may be inaccurate": the gap says by how much
+        try:
+            data, chain, inverse = program.get_problem_data(solver.upper(), solver_opts=options)
+            raw = chain.solve_via_data(program, data, solver_opts=options)
+            if solver == "scip":  # CVXPY misreads its duals when a row is empty
+                raw.pop("eq_dual", None)
+            program.unpack_results(raw, chain, inverse)
+        except Exception as error:  # each solver has its own kinds
+            if time.monotonic() >= deadline:  # stopped before its first portfolio
+                return None, -np.inf
+            raise SolveError(
+                f"The solver {solver!r} failed ({error}). If it is a free edition, the problem "
+                "may be too large for it. Use solver='auto'."
+            ) from error
+    if program.status in (cp.INFEASIBLE, "infeasible_or_unbounded"):
+        # Some interfaces say so of a run that was cut short, too.
+        return None, np.inf if time.monotonic() < deadline else -np.inf
+    if weights.value is None or abs(weights.value.sum() - 1) > 1e-3:
+        return None, -np.inf
+    if chosen is None:
+        return weights.value > 1e-9, -np.inf
+    return chosen.value > 0.5, float(dialect.bound(raw)) * scale
