@@ -21,12 +21,14 @@ from sparsefolio.optimizers.problem import Answers, Problem
 from sparsefolio.optimizers.results import OPTIMAL_GAP
 from sparsefolio.optimizers.workers import Workers
 
-DEFAULT_BEAM = 100
-ANCHORS = 96
-ELITE = 4  # sets polished at each anchor
+DEFAULT_BEAM = 400
+ANCHORS = 80
+NARROWEST = 60  # beam, at the high anchors
+ELITE = 24  # sets polished at an anchor with the default beam
 SHAKES = 3
 STARTS = 4  # for each anchor, in a shake
 MOST_DROPPED = 0.6  # of a set, in a shake
+FOCUS = 10  # how strongly shakes go to the targets with the widest gaps
 NEAR = 0.02  # a set this close to the best is tried at the other targets
 BLOCK = 32  # targets polished in one task
 MOST_SETS = 5_000_000
@@ -45,11 +47,13 @@ def search(
 
     With lower `bounds`, it goes on to shake the portfolios that are far above them.
     """
-    # A polish costs about the cube of the size, so large portfolios get fewer of them.
-    thrift = min((10 / problem.limits.most[0]) ** 2, 1.0)
+    thrift = _thrift(problem)
     anchors = targets if beam is None else _anchors(problem, targets, int(ANCHORS * thrift) + 2)
     starts = int(STARTS * min(len(anchors) + 8, ANCHORS) * thrift)
-    elites = workers.map(lambda target: _grow(problem, target, sizes, beam, workers), list(anchors))
+    elites = workers.map(
+        lambda rank: _grow(problem, anchors[rank], sizes, _width(beam, rank), workers),
+        range(len(anchors)),
+    )
     found = {}
     for size in sizes:
         frontier = _Frontier(problem.with_size(size), targets, workers)
@@ -61,11 +65,21 @@ def search(
     return found
 
 
+def _thrift(problem: Problem) -> float:
+    """A polish costs about the cube of the size, so large portfolios get fewer of them."""
+    return min(float(10 / problem.limits.most[0]) ** 2, 1.0)
+
+
 def _anchors(problem: Problem, targets: Floats, count: int) -> Floats:
     """Some of the targets, closer together at the low end, where most sets compete."""
     span = max(problem.limits.rows[MEAN].max(), targets[-1]) - targets[0]
     marks = targets[0] + span * np.linspace(0, 1, count) ** 1.5
     return targets[np.unique(np.minimum(np.searchsorted(targets, marks), len(targets) - 1))]
+
+
+def _width(beam: int | None, rank: int) -> int | None:
+    """The beam narrows as the target rises, since fewer sets compete and neighbours help."""
+    return None if beam is None else max(4 * beam // (4 + rank), min(beam, NARROWEST))
 
 
 def _searcher(problem: Problem) -> Searcher:
@@ -99,7 +113,8 @@ def _grow(
 ) -> dict[int, Ints]:
     """For each size, the best few sets at this target, polished."""
     searcher, largest = _searcher(problem), int(problem.limits.most[0])
-    best, elites = _empty(ELITE, largest), {}
+    polishes = ELITE * min((beam or DEFAULT_BEAM) / DEFAULT_BEAM, 1.0) * _thrift(problem)
+    best, elites = _empty(max(int(polishes), 3), largest), {}
     required = np.flatnonzero(problem.limits.required).astype(np.int64)
     level = Sets(required[None], np.array([-np.inf]))
     for size in range(len(required), largest + 1):
@@ -206,7 +221,8 @@ class _Frontier:
         gaps = np.clip((values[found] - bounds[found]) / (np.abs(values[found]) + 1e-6), 0, 1)
         if not (gaps > OPTIMAL_GAP).any() or self._workers.expired:
             return
-        points = random.choice(found, count, p=gaps**3 / (gaps**3).sum())
+        odds = (gaps / gaps.max()) ** FOCUS
+        points = random.choice(found, count, p=odds / odds.sum())
         starts = Sets(random.permuted(self._best.members[points], axis=1), np.full(count, np.inf))
         dropped = random.integers(2, max(int(starts.members.shape[1] * MOST_DROPPED), 2) + 1, count)
 

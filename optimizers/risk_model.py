@@ -9,7 +9,7 @@ from typing import Any, ClassVar, get_args
 import numpy as np
 
 from sparsefolio.optimizers import convex, general
-from sparsefolio.optimizers.beam import DEFAULT_BEAM
+from sparsefolio.optimizers.beam import NARROWEST
 from sparsefolio.optimizers.checks import (
     check_choice,
     check_count,
@@ -266,7 +266,7 @@ class LimitedModel(RiskModel):
         workers: Workers,
         on_solved: OnSolved,
     ) -> dict[int, Answers]:
-        risk, beam = problem.risk, getattr(self, "beam", DEFAULT_BEAM)
+        risk, beam = problem.risk, getattr(self, "beam", NARROWEST)
 
         def natively(native: Native, at: Floats, for_sizes: Sequence[int]) -> dict[int, Answers]:
             guide = risk if isinstance(risk, Variance) else scaled_variance(question.market)

@@ -102,7 +102,7 @@ class _Announcer(event.Listener):
         if ours and not self._said:
             self._said = True
             logging.getLogger(__name__).info(
-                "Compiling the solver for this machine. It takes up to a minute, this once."
+                "Compiling the solver for this machine. It takes about a minute, this once."
             )
 
     def on_end(self, _: event.Event) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from sparsefolio.optimizers.kernels.active_set import Objective
 from sparsefolio.optimizers.kernels.compiler import Floats, Ints, inline, routine
 from sparsefolio.optimizers.kernels.limits import MEAN, Limits
-from sparsefolio.optimizers.kernels.vectors import add_multiple, clip
+from sparsefolio.optimizers.kernels.vectors import add_rows, clip
 
 # Added to every covariance: it changes the variance by as much, and admits a riskless asset.
 LIFT = 1e-2
@@ -31,6 +31,8 @@ class Face(NamedTuple):
     budget: Floats  # the same for its entry in e
     mean: Floats  # and in m
     sums: Floats  # by prefix: a, b and c
+    starts: Ints  # room for the arguments of `add_rows`
+    factors: Floats
 
 
 class Goal(NamedTuple):
@@ -52,6 +54,8 @@ def new_face(objective: Objective, limits: Limits) -> Face:
         budget=np.empty(shape),
         mean=np.empty(shape),
         sums=np.zeros((shape[0], 3)),
+        starts=np.zeros(shape[0], np.int64),
+        factors=np.zeros(shape[0]),
     )
     face.variance[0] = objective.curvature.diagonal() + objective.diagonal + LIFT
     face.variance[0, limits.high == 0] = 0.0  # so that no set takes an asset it cannot hold
@@ -85,7 +89,9 @@ def _extend(face: Face, objective: Objective, size: int, asset: int) -> None:
     for j in range(assets):
         row[j] = (covariance[j] + LIFT) * scale
     for earlier in range(size):
-        add_multiple(row, -face.factor[earlier, asset] * scale, face.factor[earlier], assets)
+        face.starts[earlier] = earlier * assets
+        face.factors[earlier] = -face.factor[earlier, asset] * scale
+    add_rows(row, assets, face.factor, face.starts[:size], face.factors)
     row[asset] = 1 / scale
     budget, mean = face.budget[size, asset] * scale, face.mean[size, asset] * scale
     for j in range(assets):

@@ -116,33 +116,40 @@ def _offer(
 @routine
 def _polish(relax: Relax, searcher: Searcher, target: float, best: Sets, index: int) -> None:
     """Add, drop and swap single assets until nothing improves."""
-    limits, trial, base, values = searcher.limits, searcher.trial, searcher.base, searcher.values
-    goal = faces.goal_at(searcher.objective, limits, target)
-    improved = True
+    members, improved = best.members[index], True
     while improved:
         improved = False
-        copy(best.members[index], base)
-        size = _size(base[: best.members.shape[1]])
-        for dropped in range(min(size, best.members.shape[1] - 1), -1, -1):
-            if dropped < size and limits.required[base[dropped]]:
-                continue
-            kept = size - (dropped < size)
-            for place in range(kept):
-                trial[place] = base[place + (place >= dropped)]
-            if not faces.move_to(searcher.face, searcher.objective, trial[:kept]):
-                continue
-            a, b, c = searcher.face.sums[kept]
-            if kept > 0 and faces.minimum(a, b, c, goal)[0] < best.values[index]:
-                improved |= _offer(relax, searcher, trial[:kept], target, best, index)
-            faces.price_additions(searcher.face, goal, values)
-            if dropped < size:
-                values[base[dropped]] = np.inf
-            for _ in range(SWAPS_TRIED):
-                trial[kept] = _least_below(values, best.values[index])
-                if trial[kept] == NOBODY:
-                    break
-                values[trial[kept]] = np.inf
-                improved |= _offer(relax, searcher, trial[: kept + 1], target, best, index)
+        # From the back, so that the factor of the assets before the place is still good.
+        for place in range(min(_size(members), len(members) - 1), -1, -1):
+            if members[place] == NOBODY or not searcher.limits.required[members[place]]:
+                improved |= _replace(relax, searcher, target, best, index, place)
+
+
+@inline
+def _replace(
+    relax: Relax, searcher: Searcher, target: float, best: Sets, index: int, place: int
+) -> bool:
+    """Try the set without the asset at this place, and with others in its stead."""
+    members, trial, values = best.members[index], searcher.trial, searcher.values
+    goal, dropped = faces.goal_at(searcher.objective, searcher.limits, target), members[place]
+    kept, improved = _size(members) - (dropped != NOBODY), False
+    for position in range(kept):
+        trial[position] = members[position + (position >= place)]
+    if not faces.move_to(searcher.face, searcher.objective, trial[:kept]):
+        return False
+    a, b, c = searcher.face.sums[kept]
+    if kept > 0 and faces.minimum(a, b, c, goal)[0] < best.values[index]:
+        improved = _offer(relax, searcher, trial[:kept], target, best, index)
+    faces.price_additions(searcher.face, goal, values)
+    if dropped != NOBODY:
+        values[dropped] = np.inf
+    for _ in range(SWAPS_TRIED):
+        trial[kept] = _least_below(values, best.values[index])
+        if trial[kept] == NOBODY:
+            break
+        values[trial[kept]] = np.inf
+        improved |= _offer(relax, searcher, trial[: kept + 1], target, best, index)
+    return improved
 
 
 @inline
