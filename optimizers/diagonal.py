@@ -27,8 +27,8 @@ def fitting_work(assets: int) -> int:
 
 def uniform(risk: Variance) -> Objective:
     """The diagonal that shrinkage gives for free."""
-    diagonal = np.full(len(risk.covariance), risk.own_variance * (1 - 1e-6))
-    return _split(risk, diagonal, 0.0)
+    diagonal = np.full(len(risk.covariance), risk.own_variance)
+    return Objective(risk.shared_covariance, diagonal, np.sqrt(diagonal), 0.0, risk.reward)
 
 
 def fitted(problem: Problem, weights: Floats, target: float, workers: Workers) -> Objective | None:
@@ -43,7 +43,7 @@ def fitted(problem: Problem, weights: Floats, target: float, workers: Workers) -
     start, importance, diagonal = weights.copy(), weights.copy(), np.zeros(problem.assets)
     for turn in range(TURNS):
         if turn > 0:
-            objective = _split(problem.risk, diagonal, LIFT)
+            objective = _split(problem.risk, diagonal)
             node = Node(state, start, 0, min(max(slots, 1), problem.assets), target, np.inf)
             solve_relaxation(problem.engine(objective), problem.limits, node)
             importance += start
@@ -51,13 +51,13 @@ def fitted(problem: Problem, weights: Floats, target: float, workers: Workers) -
             variances + 0.01
         )
         diagonal[independent] = _largest_diagonal(room, value, workers)
-    return _split(problem.risk, diagonal, LIFT)
+    return _split(problem.risk, diagonal)
 
 
-def _split(risk: Variance, diagonal: Floats, lift: float) -> Objective:
-    curvature = risk.covariance + lift
+def _split(risk: Variance, diagonal: Floats) -> Objective:
+    curvature = risk.covariance + LIFT
     curvature[np.diag_indices_from(curvature)] -= diagonal
-    return Objective(curvature, diagonal, np.sqrt(diagonal), lift, risk.reward)
+    return Objective(curvature, diagonal, np.sqrt(diagonal), LIFT, risk.reward)
 
 
 def _independent_part(matrix: Floats) -> tuple[Ints, Floats]:

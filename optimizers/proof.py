@@ -22,6 +22,7 @@ SECOND = 5_000_000_000  # about what a core does in that time
 SLICE = SECOND // 40  # between looks at the clock, and between exchanges of portfolios
 MOST_STACKS = 64
 WITHOUT_DIAGONAL = 0.1  # of the budget: such a tree closes at once or hardly ever
+MOST_COPIED = 1500  # assets; more are not worth a copy of the data for each tree
 HEADROOM = 32  # by how many nodes a stack may grow in one slice
 
 
@@ -30,7 +31,7 @@ class Proof:
 
     def __init__(self, problem: Problem, assets: Ints, known: Answers) -> None:
         self._assets, self._known = assets, known
-        self._problem = problem.among(assets)
+        self._problem = problem if len(assets) == problem.assets else problem.among(assets)
         self._ceiling = problem.ceiling
         self._relaxation: Relaxation = self._problem.convex
         self._board = Board(
@@ -50,7 +51,10 @@ class Proof:
     def of_all(cls, problem: Problem, known: Answers, relaxed: Relaxed) -> "Proof":
         """A tree over every asset that the convex bound does not rule out."""
         hopeful = (relaxed.entry_bounds < known.risks[:, None]).any(axis=0)
-        return cls(problem, np.flatnonzero(hopeful | (problem.limits.required > 0)), known)
+        assets = np.flatnonzero(hopeful | (problem.limits.required > 0))
+        return cls(
+            problem, assets if len(assets) <= MOST_COPIED else np.arange(problem.assets), known
+        )
 
     @property
     def finished(self) -> bool:
@@ -115,7 +119,7 @@ class Proof:
         size = explore(
             relax_with(engine, limits), engine, self._brancher(), limits, board, stack, size, work
         )
-        return Stack.of(part[:size] for part in stack), board, int(engine.work[0])
+        return Stack.of(part[:size].copy() for part in stack), board, int(engine.work[0])
 
     def _brancher(self) -> Brancher:
         """The perspective bound counts assets by itself. The others need teams."""

@@ -1,6 +1,7 @@
 """The three risk measures, scaled so that a typical asset's risk is about 1."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from sparsefolio.optimizers.kernels.compiler import Floats, Ints
 from sparsefolio.optimizers.kernels.limits import BUYS, MEAN, Limits
 from sparsefolio.optimizers.kernels.tableau import Program
 
-JITTER = 1e-11
+JITTER = 1e-12
 
 
 def cvar(returns: Floats, tail: float) -> float:
@@ -32,6 +33,13 @@ class Variance:
     reward: float = 0.0
 
     negligible = 1e-6  # the least risk that a gap is measured against
+
+    @cached_property
+    def shared_covariance(self) -> Floats:
+        """Q without `own_variance`."""
+        shared = self.covariance.copy()
+        shared[np.diag_indices_from(shared)] -= self.own_variance
+        return shared
 
     def among(self, assets: Ints) -> "Variance":
         return replace(self, covariance=self.covariance[np.ix_(assets, assets)])

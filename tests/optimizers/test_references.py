@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from sparsefolio.datafeeds import load_orlib, load_prices, log_returns
-from sparsefolio.optimizers import LAM, LAMAD, LACVaR, Markowitz, Moments
+from sparsefolio.optimizers import LAM, LAMAD, CVaR, LACVaR, Markowitz, Moments
 from support import DATA, SHARED, needs_data
 from support.brute_force import BruteForce
 
@@ -97,3 +97,9 @@ def test_the_search_is_never_worse_than_the_authors_portfolios(name, assets, siz
             assert theirs == np.inf or risk <= theirs * (1 + 1e-6), target
             compared += theirs < np.inf
     assert compared > 0.9 * len(targets)
+
+
+def test_a_cvar_that_passes_through_zero_is_proved_without_the_floor():
+    points = CVaR().frontier(sample("NASDAQ")).to_frame()
+    assert points["risk"].abs().min() < 1e-6
+    assert ((points["risk"] - points["lower_bound"]) / points["risk"].abs()).max() <= 1e-6
