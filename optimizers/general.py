@@ -151,7 +151,17 @@ def solve(
     return answers
 
 
-def _formulate(problem: Problem, target: float, scale: float) -> tuple[Any, Any, Any]:
+def _variance(weights: Any, covariance: Floats, solver: str) -> Any:
+    import cvxpy as cp
+
+    if solver != "scip":
+        return cp.quad_form(weights, cp.psd_wrap(covariance))
+    # SCIP gets a cone, and CVXPY's own would undo the scaling that its tolerances need.
+    values, vectors = np.linalg.eigh(covariance)
+    return cp.sum_squares((vectors * np.sqrt(values.clip(0))).T @ weights)
+
+
+def _formulate(problem: Problem, target: float, scale: float, solver: str) -> tuple[Any, Any, Any]:
     """The program, its weights, and the binaries that choose assets if it needs any."""
     import cvxpy as cp
 
@@ -182,7 +192,7 @@ def _formulate(problem: Problem, target: float, scale: float) -> tuple[Any, Any,
     risk = problem.risk
     if isinstance(risk, Variance):
         payment = risk.reward / scale * limits.rows[MEAN] @ weights
-        objective = cp.quad_form(weights, cp.psd_wrap(risk.covariance / scale)) - payment
+        objective = _variance(weights, risk.covariance / scale, solver) - payment
     else:
         threshold = 0.0 if risk.tail is None else cp.Variable()
         excess = cp.Variable(len(risk.losses), nonneg=True)
@@ -197,7 +207,7 @@ def _choose_assets(
     """Which assets to hold, if the solver found some, and its bound."""
     import cvxpy as cp
 
-    program, weights, chosen = _formulate(problem, target, scale)
+    program, weights, chosen = _formulate(problem, target, scale, solver)
     dialect = DIALECTS.get(solver, _UNKNOWN)
     options, deadline = dialect.options(request), time.monotonic() + request.seconds
     with warnings.catch_warnings():
