@@ -7,7 +7,7 @@ from sparsefolio.benchmarks import paper
 from sparsefolio.benchmarks.checks import Answers, check_answers
 from sparsefolio.benchmarks.datasets import DataFolder, Dataset
 from sparsefolio.benchmarks.harness import Benchmark, Column, Row, timed, verdict
-from sparsefolio.optimizers.risk_model import LimitedModel
+from sparsefolio.optimizers.models.limited import LimitedModel
 
 # The paper's own targets are lost, and the grid moves the third decimal.
 TOLERANCE = 0.001

@@ -19,7 +19,8 @@ from sparsefolio.benchmarks.harness import (
     verdict,
 )
 from sparsefolio.optimizers import LAM
-from sparsefolio.optimizers.risk_model import LimitedModel, RiskModel
+from sparsefolio.optimizers.models.limited import LimitedModel
+from sparsefolio.optimizers.models.minimiser import Minimiser
 
 UNCONSTRAINED = "unconstrained"
 INTERPOLATION_TOLERANCE = 1e-4  # of the OR-Library's frontiers, between their 2,000 points
@@ -81,7 +82,7 @@ class _Case:
     dataset: Dataset
     model: str
     method: str
-    optimizer: RiskModel
+    optimizer: Minimiser
     points: list[int]  # on the paper's grid
 
     def run(self) -> list[Row]:
@@ -90,7 +91,9 @@ class _Case:
         targets = None if whole else optimizer.targets(sample, paper.GRID_POINTS)[self.points]
         frontier, seconds = timed(lambda: optimizer.frontier(sample, targets=targets))
         answers = Answers.of_frontier(frontier)
-        max_assets = getattr(optimizer, "max_assets", None)
+        max_assets, absolute_gap = None, 0.0
+        if isinstance(optimizer, LimitedModel):
+            max_assets, absolute_gap = optimizer.max_assets, optimizer.absolute_gap
         their_time = paper.seconds(self.model, self.method, self.dataset.name, max_assets)
         row = {
             "set": self.dataset.name,
@@ -103,7 +106,7 @@ class _Case:
             "threads": optimizer.threads,
             "seconds": seconds,
             "paper_seconds": their_time if whole else None,
-            "proved": answers.proved(getattr(optimizer, "absolute_gap", 0.0)),
+            "proved": answers.proved(absolute_gap),
             "unknown": int((answers.points["status"] == "unknown").sum()),
             "worst_gap": answers.worst_gap,
         }

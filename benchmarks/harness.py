@@ -15,7 +15,8 @@ import pandas as pd
 
 from sparsefolio.benchmarks import paper
 from sparsefolio.optimizers import MODELS
-from sparsefolio.optimizers.risk_model import LimitedModel, RiskModel
+from sparsefolio.optimizers.models.limited import LimitedModel
+from sparsefolio.optimizers.models.minimiser import Minimiser
 
 FORMAT_VERSION = 1  # of the CSV files
 PASSED = "ok"
@@ -48,7 +49,7 @@ class Benchmark:
     title: str
     columns: Sequence[Column]
     cases: Mapping[str, Callable[[], list[Row]]]  # by label
-    optimizers: Sequence[RiskModel]  # to compile before any case is timed
+    optimizers: Sequence[Minimiser]  # to compile before any case is timed
     conclude: Callable[[list[Row]], list[str]] = lambda rows: []  # lines under the table
     save_more: Callable[[Path], list[Path]] = lambda folder: []  # files beside the CSV
 
@@ -69,7 +70,7 @@ def timed(work: Callable[[], T]) -> tuple[T, float]:
     return work(), time.perf_counter() - start
 
 
-def warm_up(optimizers: Iterable[RiskModel]) -> None:
+def warm_up(optimizers: Iterable[Minimiser]) -> None:
     """Solve a toy market, so that compiling or loading the kernels falls in no measurement."""
     returns = pd.DataFrame(np.random.default_rng(0).normal(0.002, 0.03, size=(40, 12)))
     for optimizer in {(type(one), one.solver): one for one in optimizers}.values():

@@ -15,10 +15,11 @@ from sparsefolio.benchmarks.conclusions import HORIZONS, LEVELS, tally
 from sparsefolio.benchmarks.datasets import DataFolder, Dataset
 from sparsefolio.benchmarks.harness import Benchmark, Column, Row, verdict
 from sparsefolio.datafeeds import inspect_prices
-from sparsefolio.optimizers.risk_model import LimitedModel, RiskModel
-from sparsefolio.reports.metrics import Performance
-from sparsefolio.reports.paper_grid import write_value_grid
-from sparsefolio.reports.spreadsheet import write_csv
+from sparsefolio.optimizers.models.limited import LimitedModel
+from sparsefolio.optimizers.models.minimiser import Minimiser
+from sparsefolio.reports.comparison.paper_grid import write_value_grid
+from sparsefolio.reports.rendering.spreadsheet import write_csv
+from sparsefolio.reports.statistics.metrics import Performance
 from sparsefolio.strategies import BacktestResult, backtest
 
 FIGURES = dict(zip(LEVELS, (8, 9), strict=True))
@@ -63,7 +64,7 @@ class _Experiment:
     results: dict[float, dict[str, list[BacktestResult]]] = field(default_factory=dict)
 
     def run(
-        self, market: Dataset, index: pd.Series, level: float, optimizers: list[RiskModel]
+        self, market: Dataset, index: pd.Series, level: float, optimizers: list[Minimiser]
     ) -> list[Row]:
         assert market.prices is not None
         results = [
@@ -126,7 +127,7 @@ def _row(market: Dataset, result: BacktestResult, twin: BacktestResult, suspects
 
 def _faults(market: Dataset, result: BacktestResult) -> list[str]:
     """Is the portfolio valid on the first years alone, and its value that of buying and holding?"""
-    assert market.prices is not None and isinstance(result.optimizer, RiskModel)
+    assert market.prices is not None and isinstance(result.optimizer, Minimiser)
     weights = result.weights.reindex(columns=market.tickers, fill_value=0.0).to_numpy()
     low, high = result.optimizer.targets(market.sample, 2)
     decision = result.decisions.rename(columns={"predicted_risk": "risk"})

@@ -28,7 +28,7 @@ from sparsefolio.benchmarks.harness import (
     warm_up,
 )
 from sparsefolio.optimizers import Group, InfeasibleError, SolveError
-from sparsefolio.optimizers.risk_model import LimitedModel
+from sparsefolio.optimizers.models.limited import LimitedModel
 
 PEERS = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy", "cplex": "cplex"}
 DAX = {"lam": "port2", "lacvar": "indtrack2", "lamad": "indtrack2"}

@@ -24,7 +24,7 @@ from sparsefolio.benchmarks.harness import (
     verdict,
     warm_up,
 )
-from sparsefolio.optimizers.risk_model import LimitedModel
+from sparsefolio.optimizers.models.limited import LimitedModel
 
 SIZES = ((100, 260), (500, 260), (2_000, 260), (10_000, 260), (500, 1_000), (500, 2_500))
 MAX_ASSETS = 10

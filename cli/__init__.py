@@ -1,4 +1,4 @@
-"""The `sparsefolio` command: one small module per subcommand, which parses, calls and prints.
+"""The `sparsefolio` command: its subcommands, and the options that they share.
 
 `--help` imports every module here, so they import pandas, numba and the rest of sparsefolio
 only inside functions.

@@ -7,14 +7,15 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from sparsefolio.cli import bench, console
-from sparsefolio.cli.backtest import backtest
-from sparsefolio.cli.demo import demo
-from sparsefolio.cli.fetch import fetch
-from sparsefolio.cli.frontier import frontier
-from sparsefolio.cli.inspect import inspect
-from sparsefolio.cli.optimize import optimize
-from sparsefolio.cli.options import as_flags, expand_option_groups
+from sparsefolio.cli import console
+from sparsefolio.cli.commands import bench
+from sparsefolio.cli.commands.backtest import backtest
+from sparsefolio.cli.commands.demo import demo
+from sparsefolio.cli.commands.fetch import fetch
+from sparsefolio.cli.commands.frontier import frontier
+from sparsefolio.cli.commands.inspect import inspect
+from sparsefolio.cli.commands.optimize import optimize
+from sparsefolio.cli.options.parsing import as_flags, expand_option_groups
 
 # In the order of --help. A command's name is its function's.
 COMMANDS: list[Callable[..., None]] = [demo, optimize, frontier, backtest, fetch, inspect]

@@ -1,9 +1,9 @@
 """Portfolios of least risk, each with a true bound on how much better one could be."""
 
 from sparsefolio.optimizers.errors import InfeasibleError, SolveError
-from sparsefolio.optimizers.mandate import Group
-from sparsefolio.optimizers.market import Moments
-from sparsefolio.optimizers.models import (
+from sparsefolio.optimizers.estimates.market import Moments
+from sparsefolio.optimizers.limits.mandate import Group
+from sparsefolio.optimizers.models.catalogue import (
     LAM,
     LAMAD,
     MAD,
@@ -13,7 +13,7 @@ from sparsefolio.optimizers.models import (
     LACVaR,
     Markowitz,
 )
-from sparsefolio.optimizers.optimizer import Optimizer
+from sparsefolio.optimizers.models.optimizer import Optimizer
 from sparsefolio.optimizers.results import Frontier, Portfolio
 
 __all__ = [

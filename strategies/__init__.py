@@ -1,7 +1,8 @@
 """Backtests: the backtrader strategies, the runner, order lists and studies."""
 
-from sparsefolio.strategies.executors import open_executor
-from sparsefolio.strategies.named import (
+from sparsefolio.strategies.result import BacktestResult
+from sparsefolio.strategies.settings import Settings
+from sparsefolio.strategies.simulation.named import (
     CVaRStrategy,
     LACVaRStrategy,
     LAMADStrategy,
@@ -9,13 +10,12 @@ from sparsefolio.strategies.named import (
     MADStrategy,
     MarkowitzStrategy,
 )
-from sparsefolio.strategies.plan import OrderPlan, plan_orders
-from sparsefolio.strategies.result import BacktestResult
-from sparsefolio.strategies.runner import backtest
-from sparsefolio.strategies.settings import Settings
-from sparsefolio.strategies.storage import load_run
-from sparsefolio.strategies.strategy import OptimizerStrategy
-from sparsefolio.strategies.study import Study, run_study
+from sparsefolio.strategies.simulation.runner import backtest
+from sparsefolio.strategies.simulation.strategy import OptimizerStrategy
+from sparsefolio.strategies.studies.executors import open_executor
+from sparsefolio.strategies.studies.storage import load_run
+from sparsefolio.strategies.studies.study import Study, run_study
+from sparsefolio.strategies.trading.plan import OrderPlan, plan_orders
 
 __all__ = [
     "BacktestResult",

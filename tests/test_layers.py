@@ -1,19 +1,23 @@
 """Imports run one way, and the slow libraries load only where they are used."""
 
 import ast
+import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 
+from support import ROOT
 from support.markets import write_market
-from support.sources import LAYERS, PACKAGES, imports_of, nodes_of
+from support.sources import FOLDERS, LAYERS, PACKAGES, imports_of, nodes_of
 
 SLOW = {"cvxpy", "distributed", "matplotlib", "quantstats", "yfinance"}
 FILES = {"csv", "json", "openpyxl", "pathlib", "pickle", "platformdirs", "shutil", "tempfile"}
 FILE_CALLS = {"open", "read_bytes", "read_csv", "read_text", "to_csv", "write_bytes", "write_text"}
 PLOTS_AND_TRADING = {"backtrader", "jinja2", "matplotlib", "quantstats", "rich", "yfinance"}
-COMPILER = "optimizers/kernels/compiler.py"  # reads the kernels' sources, to name their cache
+PROBE = re.compile(r"(getattr|hasattr)\((self|[\w.]*(optimizer|model)), '")
+COMPILER = "optimizers/solvers/kernels/compiler.py"  # reads the sources, to name their cache
 
 
 @pytest.mark.parametrize("package", PACKAGES)
@@ -23,6 +27,33 @@ def test_a_package_imports_only_from_the_layers_below(package):
     own = [(path, name) for path, name in imports_of(package) if name.startswith("sparsefolio.")]
     assert own
     assert [(path, name) for path, name in own if name.split(".")[1] not in allowed] == []
+
+
+@pytest.mark.parametrize("package", FOLDERS)
+def test_a_folder_imports_only_from_the_folders_after_it(package):
+    order = FOLDERS[package]
+    on_disk = {path.parent.name for path in (ROOT / package).glob("*/__init__.py")}
+    assert on_disk == set(order)
+    for depth, folder in enumerate(order):
+        above = tuple(f"sparsefolio.{package}.{name}.".replace("/", ".") for name in order[:depth])
+        assert [
+            pair for pair in imports_of(f"{package}/{folder}") if pair[1].startswith(above)
+        ] == []
+
+
+def test_no_two_modules_of_optimizers_and_strategies_share_a_name():
+    paths = [*(ROOT / "optimizers").rglob("[!_]*.py"), *(ROOT / "strategies").rglob("[!_]*.py")]
+    assert [name for name, count in Counter(path.name for path in paths).items() if count > 1] == []
+
+
+def test_nothing_probes_an_optimizer_for_attributes():
+    probes = [
+        (path, ast.unparse(node))
+        for package in PACKAGES
+        for path, node in nodes_of(package)
+        if isinstance(node, ast.Call) and PROBE.match(ast.unparse(node))
+    ]
+    assert probes == []
 
 
 def test_the_optimizers_know_no_files_plots_or_backtrader():
@@ -40,8 +71,8 @@ def test_the_optimizers_know_no_files_plots_or_backtrader():
 def test_the_kernels_know_nothing_above_them():
     outside = {
         (path, name)
-        for path, name in imports_of("optimizers/kernels")
-        if name.startswith(("pandas", "sparsefolio")) and ".optimizers.kernels." not in name
+        for path, name in imports_of("optimizers/solvers/kernels")
+        if name.startswith(("pandas", "sparsefolio")) and ".solvers.kernels." not in name
     }
     assert outside == set()
 

@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sparsefolio.cli.backtest import ScheduleOptions, TradingOptions
-from sparsefolio.cli.targets import TargetOptions
+from sparsefolio.cli.commands.backtest import ScheduleOptions, TradingOptions
+from sparsefolio.cli.options.targets import TargetOptions
 from sparsefolio.optimizers import LAM, Group
-from sparsefolio.reports import backtest_report
+from sparsefolio.reports.comparison import report as backtest_report
 from sparsefolio.strategies import Settings, backtest
 from support import DATA, needs_data
 from support.backtests import average_of, ledger, random_prices

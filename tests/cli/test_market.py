@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sparsefolio.cli.market import MarketOptions, load_market, warn_of_held
-from sparsefolio.cli.sources import FileOptions
+from sparsefolio.cli.options.prices import MarketOptions, load_market, warn_of_held
+from sparsefolio.cli.options.sources import FileOptions
 from sparsefolio.datafeeds import DataWarning, load_prices, load_sample, simple_returns
 from support.cli import refusal, succeed
 from support.yahoo import chart, yahoo  # noqa: F401

@@ -1,7 +1,7 @@
 import pytest
 
-from sparsefolio.cli.models import GroupOptions, ModelName, ModelOptions, SolverOptions
-from sparsefolio.cli.options import flag_of
+from sparsefolio.cli.options.models import GroupOptions, ModelName, ModelOptions, SolverOptions
+from sparsefolio.cli.options.parsing import flag_of
 from sparsefolio.optimizers import LAM, MODELS, CVaR, LACVaR, Markowitz
 from support.cli import succeed
 

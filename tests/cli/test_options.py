@@ -8,14 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
-from sparsefolio.cli.options import (
+from sparsefolio.cli.options.parsing import (
     as_flags,
     check_out_file,
     check_out_folder,
     expand_option_groups,
     fraction,
 )
-from sparsefolio.cli.targets import TargetOptions, yearly_rate
+from sparsefolio.cli.options.targets import TargetOptions, yearly_rate
 
 FLAGS = {"--max-assets", "--max-weight", "--covariance", "--at-least", "--window", "--include"}
 

@@ -7,8 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sparsefolio.optimizers import LAM, LAMAD, LACVaR, SolveError, beam, neighbourhood
-from sparsefolio.optimizers.problem import Answers
+from sparsefolio.optimizers import LAM, LAMAD, LACVaR, SolveError
+from sparsefolio.optimizers.solvers.native.search import beam, neighbourhood
+from sparsefolio.optimizers.solvers.native.stages import NativeSolver
+from sparsefolio.optimizers.solvers.problem import Answers
 from support.problems import (
     LIMITED,
     Case,
@@ -146,3 +148,22 @@ def test_a_proof_cut_short_gives_a_portfolio_and_admits_its_gap(model):
     assert case.brute.broken_limits(portfolio.weights.to_numpy()) == []
     assert portfolio.status == "feasible"
     assert portfolio.lower_bound < portfolio.risk
+
+
+@pytest.mark.parametrize("model", LIMITED)
+@pytest.mark.parametrize("excess", [1e-12, 1e-4, np.inf])
+def test_a_bound_above_the_risk_is_clipped_only_if_it_is_rounding(model, excess, monkeypatch):
+    def overstate(self, task, workers, solve=NativeSolver.solve):
+        found = solve(self, task, workers)
+        for answers in found.values():
+            answers.bounds = answers.risks + excess * np.abs(answers.risks)
+        return found
+
+    monkeypatch.setattr(NativeSolver, "solve", overstate)
+    case = random_case(model, 0, assets=7, size=3)
+    if excess < 1e-9:
+        portfolio = case.solve()
+        assert portfolio.lower_bound == portfolio.risk
+    else:
+        with pytest.raises(SolveError, match="proves nothing"):
+            case.solve()

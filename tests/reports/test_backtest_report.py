@@ -8,9 +8,10 @@ import pytest
 
 from sparsefolio.datafeeds import DataWarning
 from sparsefolio.optimizers import LAM, EqualWeight, Markowitz
-from sparsefolio.reports import backtest_report, write_report
-from sparsefolio.reports.comparison_charts import _thinned
-from sparsefolio.reports.paper_grid import write_value_grid
+from sparsefolio.reports import write_report
+from sparsefolio.reports.comparison import report as backtest_report
+from sparsefolio.reports.comparison.charts import _thinned
+from sparsefolio.reports.comparison.paper_grid import write_value_grid
 from sparsefolio.strategies import backtest
 from support.backtests import average_of, random_prices
 from support.reports import HOSTILE, Page, run_earning

@@ -5,8 +5,9 @@ from matplotlib.figure import Figure
 
 from sparsefolio.datafeeds import log_returns
 from sparsefolio.optimizers import LAM, MAD, Markowitz
-from sparsefolio.reports import frontier_charts, write_frontier_report
-from sparsefolio.reports.figures import Pen
+from sparsefolio.reports import write_frontier_report
+from sparsefolio.reports.frontier import charts as frontier_charts
+from sparsefolio.reports.rendering.figures import Pen
 from support.backtests import random_prices
 from support.reports import HOSTILE, Page
 

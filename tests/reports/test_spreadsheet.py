@@ -4,7 +4,7 @@ import pandas as pd
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sparsefolio.reports.spreadsheet import write_csv
+from sparsefolio.reports.rendering.spreadsheet import write_csv
 
 
 @given(st.text("=+-@;,\t\n\r \"'a1<", max_size=6))

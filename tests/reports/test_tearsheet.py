@@ -5,9 +5,9 @@ import matplotlib
 import numpy as np
 import pytest
 
-from sparsefolio.reports.metrics import Performance
-from sparsefolio.reports.pages import MISSING
-from sparsefolio.reports.tearsheet import tearsheet
+from sparsefolio.reports.rendering.pages import MISSING
+from sparsefolio.reports.statistics.metrics import Performance
+from sparsefolio.reports.tearsheet.sheet import tearsheet
 from support.reports import Page, prices_earning
 
 NOISY = np.random.default_rng(0).normal(0.002, 0.02, (2, 60))

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from sparsefolio.reports.comparisons import compare
-from sparsefolio.reports.runs import prepare
-from sparsefolio.reports.verdict import verdict
+from sparsefolio.reports.comparison.pairs import compare
+from sparsefolio.reports.comparison.runs import prepare
+from sparsefolio.reports.comparison.verdict import verdict
 from support.reports import run_earning
 
 generator = np.random.default_rng(0)

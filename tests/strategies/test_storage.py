@@ -7,7 +7,7 @@ import pytest
 from sparsefolio.datafeeds import DataError
 from sparsefolio.optimizers import LAM, EqualWeight, Group, LACVaR
 from sparsefolio.strategies import backtest, load_run
-from sparsefolio.strategies.storage import save_run
+from sparsefolio.strategies.studies.storage import save_run
 from support.backtests import assert_same_result, average_of, random_prices
 
 VERSION_1 = Path(__file__).with_name("run_version_1.json")

@@ -5,7 +5,8 @@ import pytest
 
 from sparsefolio.datafeeds import DataWarning
 from sparsefolio.optimizers import LAM, EqualWeight, Group, InfeasibleError, Markowitz
-from sparsefolio.strategies import backtest, executors, open_executor, run_study, storage
+from sparsefolio.strategies import backtest, open_executor, run_study
+from sparsefolio.strategies.studies import executors, storage
 from support.backtests import assert_same_result, average_of, random_prices
 from support.crashing import Crashing
 

@@ -7,6 +7,15 @@ from support import ROOT
 # A package may import only from the layers after its own.
 LAYERS = [{"cli"}, {"benchmarks"}, {"reports"}, {"strategies"}, {"optimizers", "datafeeds"}]
 PACKAGES = sorted(set().union(*LAYERS))
+# Within a package, a folder may import only from those after it.
+FOLDERS = {
+    "cli": ["commands", "options"],
+    "reports": ["frontier", "comparison", "tearsheet", "statistics", "rendering", "templates"],
+    "strategies": ["studies", "simulation", "trading", "policy"],
+    "optimizers": ["models", "limits", "estimates", "solvers"],
+    "optimizers/solvers": ["general", "native", "kernels"],
+    "optimizers/solvers/native": ["search", "proof"],
+}
 
 
 def nodes_of(package):

@@ -1,0 +1,214 @@
+"""`sparsefolio backtest`: run every combination of the options, and report them side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from sparsefolio.cli import console
+from sparsefolio.cli.options.estimation import Carry, SimpleReturns, WeeklyReturns
+from sparsefolio.cli.options.models import ModelOptions
+from sparsefolio.cli.options.parsing import Scheduler, check_out_folder
+from sparsefolio.cli.options.prices import Market, MarketOptions, load_market, warn_of_held
+from sparsefolio.cli.options.study_file import StudyFile
+from sparsefolio.cli.options.targets import TargetOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from sparsefolio.optimizers import Optimizer
+
+Out = Annotated[Path, Option(metavar="DIR", help="The folder for the report and its files.")]
+
+
+@dataclass(frozen=True)
+class ScheduleOptions:
+    """Each field is `backtest`'s keyword of the same name."""
+
+    panel = "Schedule"
+
+    split: Annotated[
+        str | None,
+        Option(
+            metavar="DATE",
+            help="The last in-sample date, at whose close the first portfolio is bought.",
+            show_default="after the first window, or four fifths of the rows",
+        ),
+    ] = None
+    rebalance: Annotated[
+        list[str] | None,
+        Option(
+            metavar="WHEN",
+            help="A number of rows, monthly, quarterly, yearly or never.",
+            show_default="never",
+        ),
+    ] = None
+    window: Annotated[
+        list[str] | None,
+        Option(metavar="N|all", help="Returns in each estimate.", show_default="all"),
+    ] = None
+    lag: Annotated[
+        list[int] | None,
+        Option(metavar="ROWS", help="From a decision to its trades.", show_default="0"),
+    ] = None
+    carry: Carry = None
+    weekly_returns: WeeklyReturns = False
+    simple_returns: SimpleReturns = False
+
+    def keywords(self) -> dict[str, Any]:
+        windows = [_count_or_word(text, unlimited="all") for text in self.window or ()]
+        if word := next((window for window in windows if isinstance(window, str)), None):
+            raise ValueError(f"--window takes a number of returns or 'all', not {word!r}.")
+        schedules = [_count_or_word(text, unlimited="never") for text in self.rebalance or ()]
+        return vars(self) | {"window": windows, "rebalance": schedules}
+
+
+@dataclass(frozen=True)
+class TradingOptions:
+    """Each field is `backtest`'s keyword of the same name."""
+
+    panel = "Trading"
+
+    cash: Annotated[
+        float | None, Option(metavar="AMOUNT", help="Starting capital.", show_default="100000")
+    ] = None
+    cost_bps: Annotated[
+        list[float] | None,
+        Option(metavar="BP", help="Cost on the value traded: 10 is 0.1%.", show_default="0"),
+    ] = None
+    fee: Annotated[
+        list[float] | None, Option(metavar="AMOUNT", help="Cost of each order.", show_default="0")
+    ] = None
+    whole_shares: Annotated[bool, Option("--whole-shares", help="Trade no fractions.")] = False
+
+
+def backtest(
+    source: MarketOptions,
+    models: ModelOptions,
+    targets: TargetOptions,
+    schedule: ScheduleOptions,
+    trading: TradingOptions,
+    membership: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            exists=True,
+            dir_okay=False,
+            help="A CSV of ticker, from and to: the index's members at each date.",
+        ),
+    ] = None,
+    study: StudyFile = None,
+    out: Out = Path("out", "backtest"),
+    scheduler: Scheduler = None,
+    workers: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="Processes on this machine.", show_default="one per core"),
+    ] = None,
+) -> None:
+    """Backtest portfolios out of sample, and compare them with the index.
+
+    Repeat --model, --max-assets, a target, --window, --rebalance, --lag, --cost-bps or --fee to run every combination. Finished runs are saved under --out, so the same command resumes.
+    """  # noqa: E501 (the help keeps line breaks)
+    from sparsefolio.datafeeds import load_membership
+
+    check_out_folder(out)
+    given = vars(targets) | schedule.keywords() | vars(trading)
+    settings = {name: value for name, value in given.items() if value not in (None, [])}
+    order = source.file.date_order
+    members = None if membership is None else load_membership(membership, date_order=order)
+    market = load_market(source, known_until=lambda prices: _first_decision(prices, settings))
+    if trading.whole_shares and not market.real_prices:
+        raise ValueError(f"--whole-shares needs prices, and {market.name} holds returns.")
+    optimizers = models.optimizers(market.prices.columns)
+    run_and_report(
+        optimizers,
+        market,
+        out,
+        scheduler=scheduler,
+        workers=workers,
+        membership=members,
+        **settings,
+    )
+
+
+def run_and_report(
+    optimizers: Sequence[Optimizer],
+    market: Market,
+    out: Path,
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    **settings: Any,
+) -> None:
+    """Run the study, write its report and print the answer. Exits with 1 if some run failed."""
+    import matplotlib
+
+    from sparsefolio.reports import write_report
+    from sparsefolio.strategies import open_executor, run_study
+
+    matplotlib.use("agg")  # quantstats draws through pyplot, which would look for a screen
+    with open_executor(scheduler, workers) as executor, console.progress_bar("Backtests") as bar:
+        study = run_study(
+            optimizers,
+            market.prices,
+            market.index,
+            out=out,
+            executor=executor,
+            progress=bar,
+            **settings,
+        )
+    if study.reused:
+        console.notice(f"Runs reused from {out / 'runs'}: {len(study.reused)}.")
+    held = [ticker for result in study.results for ticker in result.holdings.columns]
+    warnings = [*market.warnings, *warn_of_held(market, held)]
+    with console.progress_bar("Report") as bar:
+        report = write_report(
+            study.results,
+            out,
+            title=market.name,
+            warnings=warnings,
+            failures=study.failures,
+            progress=bar,
+        )
+    _print_summary(report.summary)
+    console.say(f"\n{report.headline}\nReport: {report.path.absolute()}")
+    for label, cause in study.failures.items():
+        console.error(f"{label} failed, and is left out of the report. {cause}")
+    if study.failures:
+        raise typer.Exit(1)
+
+
+def _print_summary(summary: pd.DataFrame) -> None:
+    from sparsefolio.reports.rendering.pages import number, percent
+
+    columns = {
+        "Return": summary["total_return"].map(percent),
+        "CAGR": summary["cagr"].map(percent),
+        "Volatility": summary["volatility"].map(percent),
+        "Sharpe": summary["sharpe"].map(number),
+        "Drawdown": summary["max_drawdown"].map(percent),
+    }
+    console.print_table(["Run", *columns], zip(summary.index, *columns.values(), strict=True))
+
+
+def _count_or_word(text: str, *, unlimited: str) -> int | str | None:
+    word = text.strip().lower()
+    if word in (unlimited, "none"):
+        return None
+    return int(word) if word.removeprefix("-").isdecimal() else word
+
+
+def _first_decision(prices: pd.DataFrame, settings: dict[str, Any]) -> pd.Timestamp:
+    """The earliest split of any run, beyond which cleaning the prices must not look."""
+    from sparsefolio.strategies import Settings
+    from sparsefolio.strategies.policy.schedule import split_row
+
+    fixed = {name: settings[name] for name in ("split", "weekly_returns") if name in settings}
+    windows = settings.get("window", [None])
+    rows = [split_row(prices.index, Settings(window=window, **fixed)) for window in windows]
+    return prices.index[min(rows)]

@@ -1,0 +1,276 @@
+"""`sparsefolio bench`: the paper's tables, and the races against peers."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from sparsefolio.benchmarks import paper
+from sparsefolio.cli.commands.bench_runner import run_benchmark
+from sparsefolio.cli.options.models import Effort
+from sparsefolio.cli.options.parsing import check_out_folder
+
+if TYPE_CHECKING:
+    from sparsefolio.benchmarks.datasets import DataFolder
+    from sparsefolio.optimizers.models.limited import LimitedModel
+
+HELP = "Reproduce the paper's tables, and race other solvers."
+
+LimitedName = StrEnum("LimitedName", "lam lacvar lamad")
+Method = StrEnum("Method", "search balanced prove approximate")
+Peer = StrEnum("Peer", "highs scip gurobi cplex")
+
+Models = Annotated[
+    list[LimitedName] | None,
+    Option(metavar="NAME", help="lam, lacvar or lamad. Repeatable.", show_default="all"),
+]
+OneEffort = Annotated[Effort, Option(metavar="LEVEL", help="search, balanced or prove.")]
+Points = Annotated[
+    int,
+    Option(metavar="N", min=1, max=paper.GRID_POINTS, help="Of the paper's grid, spread evenly."),
+]
+TimeLimit = Annotated[
+    float | None, Option(metavar="SECONDS", help="For each portfolio or frontier.")
+]
+Threads = Annotated[
+    int | None, Option(metavar="N", min=1, help="Worker threads.", show_default="all cores")
+]
+
+
+@dataclass(frozen=True)
+class Sets:
+    data: Annotated[
+        Path | None,
+        Option(
+            metavar="FOLDER",
+            exists=True,
+            file_okay=False,
+            help="The benchmark files, flat or under orlib/, markets/ and indices/.",
+            show_default="download the OR-Library",
+        ),
+    ] = None
+    set: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Only this set, such as port2. Repeatable.")
+    ] = None
+
+    @property
+    def folder(self) -> "DataFolder":
+        from sparsefolio.benchmarks.datasets import DataFolder
+
+        return DataFolder(self.data)
+
+    @property
+    def names(self) -> list[str]:
+        return _distinct(self.set)
+
+
+@dataclass(frozen=True)
+class Run:
+    max_assets: Annotated[
+        list[int] | None,
+        Option(metavar="K", min=1, help="Repeatable.", show_default="the benchmark's own"),
+    ] = None
+    out: Annotated[Path, Option(metavar="FOLDER", help="Where to save the CSV file.")] = Path(
+        "out", "bench"
+    )
+
+    def __post_init__(self) -> None:
+        check_out_folder(self.out)
+
+    def sizes(self, *default: int) -> list[int]:
+        return list(dict.fromkeys(self.max_assets or default))
+
+
+def _frontier_table(model: str, summary: str, *default_methods: str) -> Callable[..., None]:
+    def command(
+        sets: Sets,
+        run: Run,
+        effort: Annotated[
+            list[Method] | None,
+            Option(
+                metavar="LEVEL",
+                help="search, balanced, prove, or approximate: to an absolute gap of 1e-4. "
+                "Repeatable.",
+                show_default=" and ".join(default_methods),
+            ),
+        ] = None,
+        points: Points = paper.GRID_POINTS,
+        time_limit: TimeLimit = 120,
+        threads: Threads = None,
+    ) -> None:
+        from sparsefolio.benchmarks.frontiers import plan
+
+        benchmark = plan(
+            model,
+            sets.folder,
+            sets=sets.names,
+            max_assets=run.sizes(*paper.MAX_ASSETS),
+            methods=_distinct(effort or default_methods),
+            points=points,
+            time_limit=time_limit,
+            threads=threads,
+        )
+        run_benchmark(benchmark, run.out / f"{model}.csv")
+
+    command.__name__, command.__doc__ = model, summary
+    return command
+
+
+def apl(
+    sets: Sets,
+    run: Run,
+    effort: OneEffort = "prove",
+    points: Annotated[int, Option(metavar="N", min=2, help="Targets.")] = paper.APL_POINTS,
+    time_limit: TimeLimit = None,
+    threads: Threads = None,
+) -> None:
+    """Tables 2 and 3: the average percentage loss from holding only K assets."""
+    from sparsefolio.benchmarks.apl import plan
+
+    optimizers = _optimizers(["lam"], run.sizes(paper.APL_MAX_ASSETS), effort, time_limit, threads)
+    benchmark = plan(sets.folder, sets=sets.names, optimizers=optimizers, points=points)
+    run_benchmark(benchmark, run.out / "apl.csv")
+
+
+def peers(
+    sets: Sets,
+    run: Run,
+    model: Models = None,
+    solver: Annotated[
+        list[Peer] | None,
+        Option(
+            metavar="NAME",
+            help="highs, scip, gurobi or cplex. Repeatable.",
+            show_default="all installed",
+        ),
+    ] = None,
+    mandate: Annotated[
+        bool,
+        Option("--mandate", help="LAM with K=10, five groups capped at 30% and 50% turnover."),
+    ] = False,
+    points: Points = 10,
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="For each point.")] = 60,
+    threads: Annotated[int, Option(metavar="N", min=1, help="For every solver.")] = 1,
+) -> None:
+    """The same points proved by SCIP, Gurobi, CPLEX and HiGHS. By default on the DAX."""
+    from sparsefolio.benchmarks.peers import plan
+
+    benchmark = plan(
+        sets.folder,
+        models=_distinct(model or (["lam"] if mandate else LimitedName)),
+        sets=sets.names,
+        max_assets=run.sizes(),
+        solvers=_distinct(solver),
+        points=points,
+        time_limit=time_limit,
+        threads=threads,
+        mandate=mandate,
+    )
+    run_benchmark(benchmark, run.out / ("peers-mandate.csv" if mandate else "peers.csv"))
+
+
+def scale(
+    run: Run,
+    model: Models = None,
+    size: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NxT",
+            help="Assets by periods. Repeatable.",
+            show_default="up to 10000x260 and 500x2500",
+        ),
+    ] = None,
+    effort: OneEffort = "balanced",
+    points: Annotated[
+        int | None, Option(metavar="N", min=2, help="Time a frontier, not a single portfolio.")
+    ] = None,
+    time_limit: TimeLimit = None,
+    threads: Threads = None,
+) -> None:
+    """Time and memory as assets, periods and K grow, on a simulated market."""
+    sizes = [_read_size(text) for text in _distinct(size)]
+    from sparsefolio.benchmarks.scale import plan
+
+    benchmark = plan(
+        models=_distinct(model or LimitedName),
+        sizes=sizes,
+        max_assets=run.sizes(),
+        points=points,
+        effort=effort,
+        time_limit=time_limit,
+        threads=threads,
+    )
+    run_benchmark(benchmark, run.out / "scale.csv")
+
+
+def out_of_sample(
+    sets: Sets,
+    run: Run,
+    effort: OneEffort = "balanced",
+    time_limit: TimeLimit = None,
+    threads: Threads = None,
+) -> None:
+    """Section 6 and Figures 8 and 9: a year of holding, on five markets."""
+    from sparsefolio.benchmarks.out_of_sample import plan
+
+    limited = _optimizers(LimitedName, run.sizes(*paper.MAX_ASSETS), effort, time_limit, threads)
+    benchmark = plan(sets.folder, sets=sets.names, limited=limited)
+    run_benchmark(benchmark, run.out / "out-of-sample.csv")
+
+
+def tracking(
+    sets: Sets,
+    run: Run,
+    model: Models = None,
+    effort: OneEffort = "balanced",
+    time_limit: TimeLimit = None,
+    threads: Threads = None,
+) -> None:
+    """Following the index of indtrack1 to indtrack6 with ten stocks, in and out of sample."""
+    from sparsefolio.benchmarks.tracking import plan
+
+    optimizers = _optimizers(model or LimitedName, run.sizes(10), effort, time_limit, threads)
+    benchmark = plan(sets.folder, sets=sets.names, optimizers=optimizers)
+    run_benchmark(benchmark, run.out / "tracking.csv")
+
+
+COMMANDS: list[Callable[..., None]] = [
+    _frontier_table("lam", "Table 1: LAM's frontiers, found and proved.", "search", "prove"),
+    apl,
+    _frontier_table("lacvar", "Table 4: LACVaR's frontiers.", "prove", "approximate"),
+    _frontier_table("lamad", "Table 5: LAMAD's frontiers.", "prove", "approximate"),
+    out_of_sample,
+    tracking,
+    peers,
+    scale,
+]
+
+
+def _distinct(names: Iterable[str] | None) -> list[str]:
+    return list(dict.fromkeys(map(str, names or ())))
+
+
+def _read_size(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d+)x(\d+)", text.lower())
+    if not match or min(map(int, match.groups())) < 2:
+        raise ValueError(f"--size takes assets by periods, such as 500x260, not {text!r}.")
+    return int(match[1]), int(match[2])
+
+
+def _optimizers(
+    models: Iterable[str],
+    sizes: list[int],
+    effort: str,
+    time_limit: float | None,
+    threads: int | None,
+) -> list["LimitedModel"]:
+    from sparsefolio.benchmarks.harness import limited_model
+
+    keywords = {"effort": effort, "time_limit": time_limit, "threads": threads}
+    return [
+        limited_model(name, max_assets=k, **keywords) for name in _distinct(models) for k in sizes
+    ]

@@ -1,0 +1,37 @@
+"""`sparsefolio demo`: the paper's out-of-sample experiment on the bundled prices."""
+
+from pathlib import Path
+from typing import Any
+
+from sparsefolio.cli import console
+from sparsefolio.cli.commands.backtest import Out, run_and_report
+from sparsefolio.cli.options.models import ModelName, ModelOptions
+from sparsefolio.cli.options.parsing import check_out_folder
+from sparsefolio.cli.options.prices import Market
+
+# The paper estimates on 212 weeks up to March 2007, and holds for a year. We go on every year.
+_SETTINGS: dict[str, Any] = {
+    "split": "2007-03-30",
+    "window": 212,
+    "rebalance": 52,
+    "target_level": 0,
+    "cost_bps": 10,
+}
+
+
+def demo(out: Out = Path("out", "demo")) -> None:
+    """Backtest all six models on a bundled sample of 20 stocks. Needs no network."""
+    from sparsefolio.datafeeds import load_sample
+
+    check_out_folder(out)
+    console.notice(
+        "Backtesting all six models and equal weight on 20 US stocks, from 2007 to 2022.\n"
+        "The prices are skfolio's example data: stale, and not for investment or commercial use."
+    )
+    prices, index = load_sample()
+    models = ModelOptions(model=list(ModelName), max_assets=[5, 10])
+    market = Market(
+        "Demo: skfolio's example stocks and the S&P 500", prices.loc["2003":], index=index
+    )
+    # The runs are so short that more processes would each spend longer loading the kernels.
+    run_and_report(models.optimizers(prices.columns), market, out, workers=1, **_SETTINGS)

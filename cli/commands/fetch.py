@@ -1,0 +1,62 @@
+"""`sparsefolio fetch`: prices from Yahoo Finance into a file."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sparsefolio.cli import console
+from sparsefolio.cli.options.parsing import check_out_file
+from sparsefolio.cli.options.sources import End, Start, YahooOptions, tickers_in
+
+_SUFFIXES = (".csv", ".csv.gz", ".parquet", ".xlsx")
+
+
+def fetch(
+    tickers: Annotated[
+        list[str],
+        typer.Argument(metavar="TICKERS", help="Yahoo tickers, or files that list them."),
+    ],
+    *,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help=f"Where to write: {', '.join(_SUFFIXES)}.",
+            show_default="CSV on standard output",
+        ),
+    ] = None,
+    start: Start = None,
+    end: End = None,
+    yahoo: YahooOptions,
+) -> None:
+    """Fetch adjusted closing prices from Yahoo Finance.
+
+    Example: sparsefolio fetch AAPL MSFT SAP.DE --start 2015-01-01 --currency USD --out prices.csv
+    """
+    from sparsefolio.datafeeds.errors import counted
+    from sparsefolio.datafeeds.files import atomic_write
+    from sparsefolio.datafeeds.periods import row_label
+
+    if out is not None:
+        check_out_file(out)
+        if not out.name.lower().endswith(_SUFFIXES):
+            raise ValueError(f"Cannot write {out}. End its name in {' or '.join(_SUFFIXES)}.")
+    prices = yahoo.fetch(tickers_in(tickers), start, end)
+    if out is None:
+        prices.to_csv(sys.stdout, lineterminator="\n")
+        return
+    with atomic_write(out) as draft:
+        if out.suffix.lower() == ".parquet":
+            prices.to_parquet(draft)
+        elif out.suffix.lower() == ".xlsx":
+            with draft.open("wb") as stream:
+                prices.to_excel(stream, engine="openpyxl")
+        else:
+            prices.to_csv(draft, lineterminator="\n")
+    console.say(
+        f"Wrote {counted(len(prices), f'{yahoo.interval} row')} of "
+        f"{counted(prices.shape[1], 'ticker')}, {row_label(prices.index[0])} to "
+        f"{row_label(prices.index[-1])}, to {out}"
+    )

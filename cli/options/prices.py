@@ -1,0 +1,278 @@
+"""The options that say which prices a command works on, and the step that loads them."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, ClassVar
+
+import typer
+
+from sparsefolio.cli import console
+from sparsefolio.cli.options.parsing import flag_of
+from sparsefolio.cli.options.sources import (
+    End,
+    FileOptions,
+    Start,
+    YahooOptions,
+    names_a_file,
+    tickers_in,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from sparsefolio.datafeeds import OrlibMoments
+    from sparsefolio.datafeeds.reader.pipeline import Reading
+
+_HELD_WARNINGS = 5
+
+
+@dataclass(frozen=True)
+class MarketOptions:
+    """Where the prices come from, and which of them to use."""
+
+    panel: ClassVar[str] = "Prices"
+
+    prices: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="PRICES",
+            help="A CSV, xlsx, Parquet or OR-Library file, or a folder of one file per ticker.",
+        ),
+    ] = None
+    tickers: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B,...|FILE", help="Fetch these from Yahoo, in place of PRICES."),
+    ] = None
+    index: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE|TICKER",
+            help="The market index: a file, a column of PRICES, or a Yahoo ticker such as ^GSPC.",
+        ),
+    ] = None
+    start: Start = None
+    end: End = None
+    fill_gaps: Annotated[
+        bool,
+        typer.Option(
+            "--fill-gaps",
+            help="The paper's rule: drop assets missing over two prices in a row, fill the rest.",
+        ),
+    ] = False
+    drop_suspects: Annotated[
+        bool, typer.Option("--drop-suspects", help="Drop assets with a suspect price jump.")
+    ] = False
+    file: FileOptions = field(default_factory=FileOptions)
+    yahoo: YahooOptions = field(default_factory=YahooOptions)
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """What a command works on. An OR-Library port file gives `moments` and no prices."""
+
+    name: str  # for titles: the file's name, or the tickers
+    table: pd.DataFrame | None
+    moments: OrlibMoments | None = None
+    index: pd.Series | None = None  # not cut to --start and --end, so it can be aligned
+    warnings: tuple[str, ...] = ()  # already shown to the user; for the report
+    real_prices: bool = True  # False if compounded from returns: no use for counting shares
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        """Sorted dates by tickers, or an error if the file has only moments."""
+        if self.table is None:
+            raise ValueError(
+                f"{self.name} holds only means and covariances, and this needs prices. "
+                "Use lam or markowitz with optimize or frontier, or give a file of prices."
+            )
+        return self.table
+
+
+def load_market(
+    source: MarketOptions, *, known_until: Callable[[pd.DataFrame], pd.Timestamp] | None = None
+) -> Market:
+    """Load what the options name. Warnings are shown, and kept in the result.
+
+    A backtest passes `known_until`, which gives the date of its first decision on the loaded
+    prices. Cleaning then looks at no later row.
+    """
+    _check(source)
+    with _kept_warnings() as messages:
+        market = _from_yahoo(source) if source.prices is None else _from_file(source.prices, source)
+        if source.index is not None:
+            market = _with_index(market, source.index, source)
+        if market.table is not None:
+            market = replace(market, table=_cleaned(market.table, source, known_until))
+            _warn_of_suspects(market.prices)
+    return replace(market, warnings=tuple(messages))
+
+
+def warn_of_held(market: Market, held: Iterable[str]) -> list[str]:
+    """Warn of each held asset whose prices look wrong, and return the warnings for the report."""
+    from sparsefolio.datafeeds import Finding, inspect_prices
+
+    if market.table is None:
+        return []
+    worst: dict[str | None, Finding] = {}
+    for finding in inspect_prices(market.table[list(dict.fromkeys(held))]):
+        if finding.suspect or finding.kind == "stale":  # a stale price passes for a riskless one
+            worst.setdefault(finding.ticker, finding)
+    messages = [
+        f"A held asset has {'a suspect jump' if finding.suspect else 'stale prices'}. {finding}."
+        for finding in worst.values()
+    ]
+    if rest := list(map(str, worst))[_HELD_WARNINGS:]:
+        messages[_HELD_WARNINGS:] = [f"Also held, with suspect or stale prices: {', '.join(rest)}."]
+    for message in messages:
+        _warn(message)
+    return messages
+
+
+def _check(source: MarketOptions) -> None:
+    """Refuse options that would have no effect."""
+    if (source.prices is None) == (not source.tickers):
+        raise ValueError("Give either a file of prices, or tickers such as --tickers AAPL,MSFT.")
+    if source.prices is None:
+        given, defaults, needs = asdict(source.file), asdict(FileOptions()), "a file of prices"
+    else:
+        given = asdict(replace(source.yahoo, cache=None))  # the index may still be fetched
+        defaults, needs = asdict(YahooOptions()), "--tickers"
+    if idle := [name for name in given if given[name] != defaults[name]]:
+        raise ValueError(f"{flag_of(idle[0])} works only with {needs}. Leave it out.")
+
+
+def _from_yahoo(source: MarketOptions) -> Market:
+    from sparsefolio.datafeeds.errors import listing
+
+    prices = source.yahoo.fetch(tickers_in(source.tickers or []), source.start, source.end)
+    return Market(listing(prices.columns, 4), prices)
+
+
+def _from_file(path: Path, source: MarketOptions) -> Market:
+    from sparsefolio.datafeeds import OrlibMoments, OrlibPrices
+    from sparsefolio.datafeeds.errors import listing
+    from sparsefolio.datafeeds.orlib import NOMINAL_DATES
+
+    reading = source.file.read(path)
+    for message in reading.warnings:
+        _warn(message)
+    name = path.resolve().name
+    if isinstance(reading.content, OrlibMoments):
+        if source.start or source.end or source.fill_gaps or source.drop_suspects:
+            raise ValueError(f"{name} holds only means and covariances: no dates to cut or clean.")
+        return Market(name, None, reading.content)
+    prices = reading.prices(source.start, source.end)
+    if isinstance(reading.content, OrlibPrices):
+        _warn(f"{name}: {NOMINAL_DATES}")
+        return Market(name, prices, index=reading.content.index)
+    if absent := [ticker for ticker in reading.content if ticker not in prices]:
+        _warn(f"Left out {listing(absent)}, with no price between --start and --end.")
+    return Market(name, prices, real_prices=reading.kind == "prices")
+
+
+def _with_index(market: Market, index: str, source: MarketOptions) -> Market:
+    prices = market.prices
+    if names_a_file(index):
+        return replace(market, index=_read_index(Path(index), source.file))
+    if source.prices is not None and index in prices:
+        console.notice(f"{index} serves as the index, and is no longer among the assets.")
+        return replace(market, table=prices.drop(columns=index), index=prices[index].dropna())
+    return replace(market, index=_fetch_index(index, prices, source.yahoo))
+
+
+def _index_reading(path: Path, options: FileOptions) -> Reading:
+    """The index may be spelled as the prices are, or come from another vendor, or be returns."""
+    from sparsefolio.datafeeds import DataError
+
+    shared = replace(options, sheet=None, column=None)
+    errors = []
+    for attempt in dict.fromkeys(
+        [replace(shared, kind="prices", unit=None), FileOptions(), shared]
+    ):
+        try:
+            return attempt.read(path)
+        except DataError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _read_index(path: Path, options: FileOptions) -> pd.Series:
+    from sparsefolio.datafeeds import OrlibPrices
+
+    reading = _index_reading(path, options)
+    for message in reading.warnings:
+        _warn(message)
+    if isinstance(reading.content, OrlibPrices):
+        return reading.content.index
+    table = reading.prices()
+    if table.shape[1] > 1:
+        raise ValueError(f"{path} holds {table.shape[1]} assets. Give --index a file with one.")
+    return table.iloc[:, 0]
+
+
+def _fetch_index(ticker: str, prices: pd.DataFrame, options: YahooOptions) -> pd.Series:
+    """Daily closes that cover the prices."""
+    import pandas as pd
+
+    from sparsefolio.datafeeds.periods import frequency_of, row_label
+
+    start = prices.index[0] - pd.Timedelta(days=7)
+    end = prices.index[-1]
+    if "currency" not in prices.attrs:  # from a file, whose row may hold its period's last close
+        end += frequency_of(prices.index).step
+    daily = replace(options, interval="daily")
+    table = daily.fetch([ticker], row_label(start), row_label(end))
+    own, theirs = table.attrs["currency"], prices.attrs.get("currency")
+    if theirs and own.upper() != theirs.upper():
+        _warn(f"{ticker} is in {own} and the prices are in {theirs}. To convert, give --currency.")
+    return table.iloc[:, 0]
+
+
+def _cleaned(
+    prices: pd.DataFrame,
+    source: MarketOptions,
+    known_until: Callable[[pd.DataFrame], pd.Timestamp] | None,
+) -> pd.DataFrame:
+    from sparsefolio.datafeeds import drop_suspects, fill_gaps
+
+    if not (source.drop_suspects or source.fill_gaps):
+        return prices
+    until = known_until(prices) if known_until else None
+    prices = drop_suspects(prices, until=until) if source.drop_suspects else prices
+    return fill_gaps(prices, until=until) if source.fill_gaps else prices
+
+
+def _warn_of_suspects(prices: pd.DataFrame) -> None:
+    from sparsefolio.datafeeds import inspect_prices
+    from sparsefolio.datafeeds.errors import counted
+
+    if suspects := [finding for finding in inspect_prices(prices) if finding.suspect]:
+        assets = counted(len({finding.ticker for finding in suspects}), "asset")
+        _warn(
+            f"Suspect price jumps in {assets}. The worst is {suspects[0]}. "
+            "'sparsefolio inspect' lists them, and --drop-suspects leaves them out."
+        )
+
+
+def _warn(message: str) -> None:
+    from sparsefolio.datafeeds import DataWarning
+
+    warnings.warn(message, DataWarning, stacklevel=2)
+
+
+@contextmanager
+def _kept_warnings() -> Iterator[list[str]]:
+    """Let warnings through, and note their text."""
+    messages: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+            yield messages
+    finally:
+        for warning in caught:
+            messages.append(str(warning.message))
+            warnings.warn(warning.message, stacklevel=3)

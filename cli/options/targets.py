@@ -1,0 +1,97 @@
+"""The options that say which return to aim for."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+from sparsefolio.cli.options.parsing import fraction
+
+AtLeast = Annotated[
+    bool,
+    Option("--at-least", help="Accept a return above the target.", rich_help_panel="Target"),
+]
+Track = Annotated[
+    bool,
+    Option(
+        "--track",
+        help="Follow --index: measure risk and return against it.",
+        rich_help_panel="Target",
+    ),
+]
+
+
+def yearly_rate(text: str | float) -> float:
+    rate = fraction(text)
+    if rate >= 1 and "%" not in str(text):
+        raise typer.BadParameter(f"{text} would be {rate:.0%} a year. Write {text}% or {rate:.0%}.")
+    if rate <= -1:
+        raise typer.BadParameter("A yearly return must be above -100%.")
+    return rate
+
+
+@dataclass(frozen=True)
+class TargetOptions:
+    """No target means the least risk, whatever the return. A backtest may repeat them."""
+
+    panel = "Target"
+
+    target_return: Annotated[
+        list[float] | None,
+        Option(parser=fraction, metavar="R", help="Mean return per period of the data: 0.2%."),
+    ] = None
+    target_level: Annotated[
+        list[float] | None,
+        Option(
+            parser=fraction,
+            metavar="LEVEL",
+            help="From 0, the return of least variance, to 1, the highest.",
+        ),
+    ] = None
+    annual_return: Annotated[
+        list[float] | None,
+        Option(parser=yearly_rate, metavar="R", help="At least this much a year: 8%."),
+    ] = None
+    max_sharpe: Annotated[
+        bool, Option("--max-sharpe", help="The best Sharpe ratio, for lam and markowitz.")
+    ] = False
+    risk_free: Annotated[
+        float | None,
+        Option(
+            parser=fraction, metavar="R", help="The riskless return per period, in Sharpe ratios."
+        ),
+    ] = None
+    at_least: AtLeast = False
+    track: Track = False
+
+    def __post_init__(self) -> None:
+        if self.at_least and not (self.target_return or self.target_level or self.annual_return):
+            raise ValueError("--at-least needs a target: --target-return or --target-level.")
+        if self.max_sharpe and self.track:
+            raise ValueError("--max-sharpe and --track exclude each other. Give one of them.")
+        for level in self.target_level or ():
+            if not 0 <= level <= 1:
+                raise ValueError(f"--target-level runs from 0 to 1, so {level:g} is out of range.")
+
+    @property
+    def count(self) -> int:
+        kinds = (self.target_return, self.target_level, self.annual_return)
+        return sum(len(set(kind or ())) for kind in kinds) + self.max_sharpe
+
+    def keywords(self, periods_per_year: int, *, simple_returns: bool = False) -> dict[str, Any]:
+        """The keywords of `solve` for a single target, or for none.
+
+        `periods_per_year` and `simple_returns` describe the returns of the estimate.
+        """
+        from sparsefolio.strategies.policy.decisions import period_target
+
+        if self.annual_return:
+            yearly = self.annual_return[0]
+            target = period_target(yearly, periods_per_year, simple_returns=simple_returns)
+            return {"target_return": target, "at_least": True}
+        if self.target_return:
+            return {"target_return": self.target_return[0], "at_least": self.at_least}
+        if self.target_level:
+            return {"target_level": self.target_level[0], "at_least": self.at_least}
+        return {}

@@ -1,0 +1,1 @@
+"""What is taken from the data: checked returns, their means and their covariance."""

@@ -1,0 +1,1 @@
+"""What a portfolio must obey: the limits as stated, and why they clash when they do."""

@@ -1,0 +1,220 @@
+"""The six models of the paper, and equal weight as a baseline."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, get_args
+
+import numpy as np
+import pandas as pd
+
+from sparsefolio.optimizers.checks import check_choice, check_count, check_number, check_share
+from sparsefolio.optimizers.estimates.market import Estimator, Market, read_market
+from sparsefolio.optimizers.models import sharpe
+from sparsefolio.optimizers.models.limited import LimitedModel
+from sparsefolio.optimizers.models.minimiser import Minimiser
+from sparsefolio.optimizers.models.optimizer import Optimizer
+from sparsefolio.optimizers.models.question import Measure, scaled_variance
+from sparsefolio.optimizers.results import Portfolio
+from sparsefolio.optimizers.solvers import risks
+from sparsefolio.optimizers.solvers.kernels.compiler import Floats
+from sparsefolio.optimizers.solvers.native.search.beam import DEFAULT_BEAM
+from sparsefolio.optimizers.solvers.native.stages import Effort, NativeSolver
+from sparsefolio.optimizers.solvers.workers import Workers
+
+
+@dataclass(frozen=True, kw_only=True)
+class VarianceModel(Minimiser):
+    """Risk is the variance x'Qx.
+
+    Attributes:
+        covariance: "sample" (divisor T-1), or "ledoit-wolf" to shrink it towards a scaled identity.
+    """
+
+    risk_measure = "variance"
+
+    covariance: Estimator = "sample"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("covariance", self.covariance, get_args(Estimator))
+
+    def max_sharpe(
+        self, returns: Any, risk_free: float = 0, *, holdings: Any = None, track: Any = None
+    ) -> Portfolio:
+        """The portfolio with the most mean return above `risk_free` per unit of volatility.
+
+        Its `lower_bound` is the variance that the best Sharpe ratio not yet ruled out would give
+        at its return, so "optimal" means that no portfolio has a higher ratio.
+        """
+        risk_free = check_number("risk_free", risk_free)
+        with Workers(self.threads, self.time_limit) as workers:
+            question = self._question(returns, holdings, track)
+            return sharpe.maximise(
+                question,
+                self._problem(question, None),
+                risk_free,
+                lambda problem: self._answer(problem, np.zeros(1), workers),
+                workers,
+            )
+
+    def risk_of(self, returns: Any) -> float:
+        return _variance(returns)
+
+    def _market(self, returns: Any, track: Any) -> Market:
+        return read_market(returns, track, self.covariance)
+
+    def _measure(self, market: Market) -> Measure:
+        return Measure(scaled_variance(market), market.unit, market.variance_of)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CVaRModel(Minimiser):
+    """Risk is the mean loss over the worst periods.
+
+    Attributes:
+        tail: The share of the periods that count. The last one counts in part.
+    """
+
+    risk_measure = "cvar"
+
+    tail: float = 0.05
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set("tail", check_share)
+        if self.tail == 0:
+            raise ValueError("tail must be above 0. For the worst 5% of periods, write 0.05.")
+
+    def risk_of(self, returns: Any) -> float:
+        return risks.cvar(np.asarray(returns, dtype=float), self.tail)
+
+    def _measure(self, market: Market) -> Measure:
+        returns, unit = _scenarios(self, market), market.unit**0.5
+        scaled = risks.Scenarios(-returns / unit, self.tail)
+        return Measure(scaled, unit, lambda weights: self.risk_of(_series(returns, weights)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class MADModel(Minimiser):
+    """Risk is the mean absolute deviation from the mean (divisor T)."""
+
+    risk_measure = "mad"
+
+    def risk_of(self, returns: Any) -> float:
+        return risks.mad(np.asarray(returns, dtype=float))
+
+    def _measure(self, market: Market) -> Measure:
+        returns, unit = _scenarios(self, market), market.unit**0.5
+        scaled = risks.Scenarios(-market.deviations / unit, None)
+        return Measure(scaled, unit, lambda weights: self.risk_of(_series(returns, weights)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Markowitz(VarianceModel):
+    """Least variance, long only."""
+
+    name = "Markowitz"
+
+
+@dataclass(frozen=True, kw_only=True)
+class CVaR(CVaRModel):
+    """Least conditional value at risk, long only."""
+
+    name = "CVaR"
+
+
+@dataclass(frozen=True, kw_only=True)
+class MAD(MADModel):
+    """Least mean absolute deviation, long only."""
+
+    name = "MAD"
+
+
+@dataclass(frozen=True, kw_only=True)
+class LAM(LimitedModel, VarianceModel):
+    """Limited Asset Markowitz: least variance with at most `max_assets` assets.
+
+    Attributes:
+        beam: The sets that the Increasing Set search keeps at each size. None keeps them all.
+    """
+
+    name = "LAM"
+    _twin = Markowitz
+
+    beam: int | None = DEFAULT_BEAM
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set("beam", check_count, optional=True)
+
+    def _native_solver(self, effort: Effort) -> NativeSolver:
+        return NativeSolver(effort, self.beam)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LACVaR(LimitedModel, CVaRModel):
+    """Least conditional value at risk with at most `max_assets` assets."""
+
+    name = "LACVaR"
+    _twin = CVaR
+
+
+@dataclass(frozen=True, kw_only=True)
+class LAMAD(LimitedModel, MADModel):
+    """Least mean absolute deviation with at most `max_assets` assets."""
+
+    name = "LAMAD"
+    _twin = MAD
+
+
+@dataclass(frozen=True, kw_only=True)
+class EqualWeight(Optimizer):
+    """The same weight in every asset. Its risk is the variance, and there is nothing to prove."""
+
+    name = "Equal weight"
+    risk_measure = "variance"
+    takes_target: ClassVar[bool] = False
+
+    def solve(
+        self,
+        returns: Any,
+        target_return: float | None = None,
+        target_level: float | None = None,
+        at_least: bool = False,
+        holdings: Any = None,
+        track: Any = None,
+    ) -> Portfolio:
+        if target_return is not None or target_level is not None:
+            raise ValueError("Equal weight cannot aim at a return. Drop the target.")
+        market = read_market(returns, track)
+        weights = np.full(len(market.mean), 1 / len(market.mean))
+        risk, series = (
+            market.variance_of(weights),
+            pd.Series(weights, market.tickers, name="weight"),
+        )
+        return Portfolio(series, risk, float(market.mean @ weights), lower_bound=risk, gap=0.0)
+
+    def risk_of(self, returns: Any) -> float:
+        return _variance(returns)
+
+
+MODELS: dict[str, type[Optimizer]] = {
+    model.__name__.lower(): model for model in (LAM, LACVaR, LAMAD, Markowitz, CVaR, MAD)
+} | {"equal": EqualWeight}
+
+
+def _variance(returns: Any) -> float:
+    return float(np.var(np.asarray(returns, dtype=float), ddof=1)) if len(returns) > 1 else np.nan
+
+
+def _scenarios(model: Minimiser, market: Market) -> Floats:
+    if market.returns is None:
+        raise ValueError(
+            f"{model.name} needs the returns themselves, not just their moments. "
+            "Give it returns, or use LAM or Markowitz."
+        )
+    return market.returns
+
+
+def _series(returns: Floats, weights: Floats) -> Floats:
+    held = np.flatnonzero(weights)
+    return returns[:, held] @ weights[held]

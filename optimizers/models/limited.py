@@ -1,0 +1,109 @@
+"""What the models with few assets add: counts, minimum weights and the gap to stop at."""
+
+from collections.abc import Hashable, Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sparsefolio.optimizers.checks import (
+    check_count,
+    check_number,
+    check_share,
+    ticker_tuple,
+)
+from sparsefolio.optimizers.limits.mandate import (
+    DEFAULT_MIN_WEIGHT,
+    Weights,
+    frozen_weights,
+)
+from sparsefolio.optimizers.models.minimiser import Minimiser
+from sparsefolio.optimizers.models.question import Question
+from sparsefolio.optimizers.results import OPTIMAL_GAP, Frontier
+from sparsefolio.optimizers.solvers.general.adapter import GeneralSolver
+from sparsefolio.optimizers.solvers.interface import Solver, Task
+from sparsefolio.optimizers.solvers.native.stages import Effort, NativeSolver
+from sparsefolio.optimizers.solvers.problem import Problem
+from sparsefolio.optimizers.solvers.workers import Progress, Workers, tally
+
+
+@dataclass(frozen=True, kw_only=True)
+class LimitedModel(Minimiser):
+    """Least risk with few assets, none in a crumb.
+
+    Attributes:
+        max_assets: The most assets held.
+        min_assets: The fewest. It needs a positive `min_weight`.
+        min_weight: The least in an asset that is held: a number, or a mapping by ticker.
+        include: Tickers that must be held.
+        relative_gap: The proof stops once no portfolio can be better by this share of the risk,
+        absolute_gap: or by this much risk.
+    """
+
+    limited: ClassVar[bool] = True
+    _twin: ClassVar[type[Minimiser]]
+
+    max_assets: int = 10
+    min_assets: int | None = None
+    min_weight: Weights = DEFAULT_MIN_WEIGHT
+    include: Iterable[Hashable] = ()
+    relative_gap: float = OPTIMAL_GAP
+    absolute_gap: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set("max_assets", check_count)
+        self._set("min_assets", lambda name, value: check_count(name, value, 0), optional=True)
+        self._set("min_weight", frozen_weights)
+        self._set("include", lambda _, tickers: ticker_tuple(tickers))
+        self._set("relative_gap", check_share)
+        self._set("absolute_gap", lambda name, value: check_number(name, value, 0))
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} K={self.max_assets}"
+
+    def unconstrained(self) -> Minimiser:
+        shared = {field.name: getattr(self, field.name) for field in fields(self._twin)}
+        shared["groups"] = [replace(group, max_assets=None) for group in self.groups]
+        return self._twin(**shared)
+
+    def frontiers(
+        self,
+        returns: Any,
+        points: int = 500,
+        targets: Iterable[float] | None = None,
+        at_least: bool = False,
+        *,
+        sizes: Iterable[int] | None = None,
+        holdings: Any = None,
+        track: Any = None,
+        progress: Progress | None = None,
+        executor: Executor | None = None,
+    ) -> dict[int, Frontier]:
+        """The frontier for every K up to `max_assets`, or for those in `sizes`, from one search."""
+        wanted = range(1, self.max_assets + 1) if sizes is None else sizes
+        sizes = sorted({check_count("sizes", size) for size in wanted})
+        if not sizes or sizes[-1] > self.max_assets:
+            raise ValueError(f"sizes must be from 1 to max_assets={self.max_assets}, not {sizes}.")
+        with Workers(self.threads, self.time_limit, executor) as workers:
+            question = self._question(returns, holdings, track)
+            grid, problem = question.grid(points, targets), self._problem(question, at_least)
+            scaled = question.market.scale_means(np.sort(grid))
+            on_solved = tally(progress, len(grid) * len(sizes))
+            found = self._solver().solve(Task(problem, scaled, sizes, on_solved), workers)
+            return {k: question.frontier(problem.with_size(k), found.pop(k), grid) for k in sizes}
+
+    def _problem(self, question: Question, at_least: bool | None) -> Problem:
+        gaps = self.relative_gap, self.absolute_gap / question.measure.unit
+        plain = super()._problem(question, at_least)
+        return Problem(plain.risk, plain.limits, *gaps)
+
+    def _solver(self) -> Solver:
+        if self._is_native:
+            return self._native_solver(self.effort)
+        return GeneralSolver(self.solver, fallback=self._native_solver("search"))
+
+    def _native_solver(self, effort: Effort) -> NativeSolver:
+        return NativeSolver(effort)

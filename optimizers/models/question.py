@@ -1,0 +1,177 @@
+"""One call's data and limits: from the user's units to the solvers', and back with checks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsefolio.optimizers.checks import check_count, check_number, check_share
+from sparsefolio.optimizers.errors import SolveError
+from sparsefolio.optimizers.estimates.market import Market
+from sparsefolio.optimizers.limits import diagnosis
+from sparsefolio.optimizers.limits.mandate import Mandate
+from sparsefolio.optimizers.results import OPTIMAL_GAP, Frontier, Portfolio
+from sparsefolio.optimizers.solvers import convex, feasibility
+from sparsefolio.optimizers.solvers.kernels.compiler import Floats
+from sparsefolio.optimizers.solvers.kernels.limits import DUST, FEASIBILITY, Limits
+from sparsefolio.optimizers.solvers.problem import Answers, Problem
+from sparsefolio.optimizers.solvers.risks import Scenarios, Variance
+
+MOST_POINTS = 100_000
+ROUNDING = OPTIMAL_GAP  # of the risk: a bound that is further above it is false
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A risk as the solvers see it, and as it is worked out afresh from the user's data."""
+
+    scaled: Variance | Scenarios
+    unit: float
+    of_weights: Callable[[Floats], float]
+
+
+def scaled_variance(market: Market) -> Variance:
+    assets, shrunk = len(market.mean), market.own_variance / market.unit
+    rank = assets if market.returns is None or shrunk > 0 else len(market.returns) - 1
+    return Variance(market.scaled_covariance, rank, shrunk)
+
+
+@dataclass(frozen=True)
+class Question:
+    market: Market
+    mandate: Mandate
+    holdings: Any
+    measure: Measure
+
+    @cached_property
+    def limits(self) -> Limits:
+        limits = self.mandate.limits(self.market, self.holdings)
+        self.mandate.check(limits, self.market.tickers)
+        return limits
+
+    @cached_property
+    def _loose_limits(self) -> Limits:
+        """Without counts and minimum weights, which the range of targets ignores."""
+        loose = replace(self.mandate, max_assets=None, min_assets=None, min_weight=0.0, include=())
+        return loose.limits(self.market, self.holdings)
+
+    def extreme_mean(self, direction: float) -> float:
+        _ = self.limits  # their own checks give the plainer messages
+        weights = feasibility.extreme_weights(self._loose_limits, direction)
+        if weights is None:
+            raise self.clash(None, at_least=False)
+        return float(self.market.mean @ weights)
+
+    def frontier_range(self) -> tuple[float, float]:
+        """From the mean of the least-variance portfolio to the highest mean."""
+        highest = self.extreme_mean(+1)
+        problem = Problem(scaled_variance(self.market), self._loose_limits)
+        weights = convex.solve_once(problem).weights
+        return min(float(self.market.mean @ weights), highest), highest
+
+    def grid(self, points: int, targets: Any) -> Floats:
+        if targets is None:
+            if check_count("points", points) > MOST_POINTS:
+                raise ValueError(
+                    f"points={points:,} is too many. Ask for {MOST_POINTS:,} or fewer."
+                )
+            return np.linspace(*self.frontier_range(), points)
+        grid = np.array(list(targets) if np.iterable(targets) else targets, dtype=float)
+        if grid.ndim != 1 or not 0 < len(grid) <= MOST_POINTS or not np.isfinite(grid).all():
+            raise ValueError(f"targets must be a list of 1 to {MOST_POINTS:,} finite mean returns.")
+        return grid
+
+    def target(self, mean: float | None, level: float | None, at_least: bool) -> Floats | None:
+        """The one target of a solve, if it has one."""
+        if mean is not None and level is not None:
+            raise ValueError("Give target_return or target_level, not both.")
+        if level is not None:
+            level = check_share("target_level", level)
+            lowest, highest = self.frontier_range()
+            return np.array([highest if level == 1 else lowest + level * (highest - lowest)])
+        if mean is None:
+            return None
+        mean = check_number("target_return", mean)
+        lowest, highest = self.extreme_mean(-1), self.extreme_mean(+1)
+        rounding = FEASIBILITY * self.market.mean_unit
+        if mean > highest + rounding or (mean < lowest - rounding and not at_least):
+            raise diagnosis.out_of_reach(mean, lowest, highest)
+        return np.array([min(max(mean, lowest), highest)])
+
+    def clash(self, target: Floats | None, at_least: bool) -> Exception:
+        return diagnosis.clash(self.mandate, self.market, self.holdings, target, at_least)
+
+    def failure(self, answers: Answers, target: Floats | None, at_least: bool) -> Exception:
+        """Why a solve has no portfolio."""
+        if answers.bounds[0] == np.inf:
+            return self.clash(target, at_least)
+        return SolveError(
+            "The solver found no portfolio, and no proof that there is none. "
+            'Allow it more time_limit, use effort="prove", or loosen the limits.'
+        )
+
+    def portfolio(self, problem: Problem, answers: Answers) -> Portfolio:
+        weights, columns = self._checked(problem, answers)
+        figures = {name: float(column[0]) for name, column in columns.items()}
+        return Portfolio(pd.Series(weights[0], self.market.tickers, name="weight"), **figures)
+
+    def frontier(self, problem: Problem, answers: Answers, targets: Floats) -> Frontier:
+        """`targets` are in the user's units and order."""
+        weights, columns = self._checked(problem, answers)
+        status = np.select(
+            [columns["gap"] <= OPTIMAL_GAP, answers.risks < np.inf, answers.bounds == np.inf],
+            ["optimal", "feasible", "infeasible"],
+            "unknown",
+        )
+        efficient = self._efficient(columns["expected_return"], columns["risk"])
+        table = columns | {"status": status, "n_assets": (weights > 0).sum(axis=1)}
+        rank = np.argsort(np.argsort(targets, kind="stable"))
+        table = {name: column[rank] for name, column in (table | {"efficient": efficient}).items()}
+        return Frontier(
+            pd.DataFrame({"target": targets} | table),
+            pd.DataFrame(weights[rank], columns=self.market.tickers, copy=False),
+        )
+
+    def _checked(self, problem: Problem, answers: Answers) -> tuple[Floats, dict[str, Floats]]:
+        """Take nothing on trust: check every limit, and work each risk out again."""
+        found, measure, limits = answers.risks < np.inf, self.measure, problem.limits
+        weights = np.where(
+            answers.weights > DUST, np.clip(answers.weights, limits.low, limits.high), 0
+        )
+        valid = problem.is_holdable(weights, answers.targets) | ~found
+        risks = np.array(
+            [
+                measure.of_weights(row) if ok else np.nan
+                for row, ok in zip(weights, found, strict=True)
+            ]
+        )
+        scale = np.maximum(np.abs(risks), measure.scaled.negligible * measure.unit)
+        bounds = answers.bounds * measure.unit
+        if not valid.all():
+            raise SolveError(
+                "The solver's answer failed its own check, most likely because some returns are "
+                "vastly larger than the rest. Inspect the data, or try another solver."
+            )
+        if (bounds - risks > ROUNDING * scale).any():
+            raise SolveError(
+                "The solver's bound is above the risk of its own portfolio, so it proves nothing. "
+                "Inspect the data for extreme returns or try another solver, and please report it."
+            )
+        bounds = np.where(bounds == np.inf, np.nan, np.fmin(bounds, risks))
+        return weights, {
+            "expected_return": np.where(found, weights @ self.market.mean, np.nan),
+            "risk": risks,
+            "lower_bound": bounds,
+            "gap": (risks - bounds) / scale,
+        }
+
+    def _efficient(self, means: Floats, risks: Floats) -> Any:
+        """Whether every point with a higher mean has more risk."""
+        order = np.argsort(means)  # points without a portfolio go last
+        risk_or_inf = np.append(np.nan_to_num(risks[order], nan=np.inf), np.inf)
+        least_from = np.minimum.accumulate(risk_or_inf[::-1])[::-1]
+        higher = np.searchsorted(means[order], means + 1e-8 * self.market.mean_unit, side="right")
+        return least_from[higher] > risks + 1e-12 * np.abs(risks)

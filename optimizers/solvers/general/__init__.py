@@ -1,0 +1,1 @@
+"""The models of record in CVXPY, for any general solver."""

@@ -1,0 +1,60 @@
+"""The models of record: the paper's mixed-integer programs in CVXPY."""
+
+from typing import Any
+
+import numpy as np
+
+from sparsefolio.optimizers.solvers.kernels.compiler import Floats
+from sparsefolio.optimizers.solvers.kernels.limits import MEAN
+from sparsefolio.optimizers.solvers.problem import Problem
+from sparsefolio.optimizers.solvers.risks import Variance, linear_rows
+
+
+def _variance(weights: Any, covariance: Floats, solver: str) -> Any:
+    import cvxpy as cp
+
+    if solver != "scip":
+        return cp.quad_form(weights, cp.psd_wrap(covariance))
+    # SCIP gets a cone, and CVXPY's own would undo the scaling that its tolerances need.
+    values, vectors = np.linalg.eigh(covariance)
+    return cp.sum_squares((vectors * np.sqrt(values.clip(0))).T @ weights)
+
+
+def formulate(problem: Problem, target: float, scale: float, solver: str) -> tuple[Any, Any, Any]:
+    """The program, its weights, and the binaries that choose assets if it needs any."""
+    import cvxpy as cp
+
+    limits, chosen = problem.limits, None
+    rows, low, high = linear_rows(limits)
+    low[MEAN], high[MEAN] = low[MEAN] + target, high[MEAN] + target
+    weights = cp.Variable(problem.assets, bounds=[0, 1])
+    totals = rows[:, : problem.assets] @ weights
+    if purchases := rows.shape[1] - problem.assets:
+        totals += rows[:, problem.assets :] @ cp.Variable(purchases, bounds=[0, 1])
+    equal = low == high
+    constraints = [totals[equal] == low[equal]]
+    if (floored := np.isfinite(low) & ~equal).any():
+        constraints.append(totals[floored] >= low[floored])
+    if (capped := np.isfinite(high) & ~equal).any():
+        constraints.append(totals[capped] <= high[capped])
+    if limits.low.any() or len(limits.most) > 1 or limits.most[0] < problem.assets:
+        chosen = cp.Variable(problem.assets, boolean=True)
+        constraints += [
+            weights >= cp.multiply(limits.low, chosen),
+            weights <= cp.multiply(limits.high, chosen),
+            limits.members @ chosen <= limits.most,
+            cp.sum(chosen) >= limits.fewest,
+            limits.required @ chosen >= limits.required.sum(),
+        ]
+    else:
+        constraints.append(weights <= limits.high)
+    risk = problem.risk
+    if isinstance(risk, Variance):
+        payment = risk.reward / scale * limits.rows[MEAN] @ weights
+        objective = _variance(weights, risk.covariance / scale, solver) - payment
+    else:
+        threshold = 0.0 if risk.tail is None else cp.Variable()
+        excess = cp.Variable(len(risk.losses), nonneg=True)
+        constraints.append(excess >= risk.losses @ weights - threshold)
+        objective = (threshold + risk.slope * cp.sum(excess)) / scale
+    return cp.Problem(cp.Minimize(objective), constraints), weights, chosen

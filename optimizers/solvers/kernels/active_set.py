@@ -1,0 +1,353 @@
+"""Newton steps on one face of the perspective relaxation.
+
+The objective is x'Sx + Σ dᵢxᵢ² over the whole assets + (Σ √dᵢxᵢ)² / room over the fractional
+ones, which share the slots that are left. Rows are held softly, by a steep quadratic penalty,
+so any weights within their bounds are a valid start, and dependent rows do no harm.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsefolio.optimizers.solvers.kernels import cholesky
+from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints, inline, routine
+from sparsefolio.optimizers.solvers.kernels.limits import (
+    BUYS,
+    FREE,
+    MEAN,
+    Limits,
+    Node,
+    row_range,
+    row_term,
+    weight_range,
+)
+from sparsefolio.optimizers.solvers.kernels.vectors import add_multiple, clip, dot, fill
+
+SOFTNESS = 1e-11  # a row gives way by this much for each unit of its multiplier
+# A step that passes a bound by less than this is not blocked. At a degenerate vertex that keeps
+# the assets moving that decide the multipliers.
+GRAZE = 1e-12
+AT_LOW, SLACK, AT_HIGH = -1, 0, 1
+
+
+class Objective(NamedTuple):
+    """x'(curvature + diag(diagonal))x - offset - reward · mean(x), with `curvature` ⪰ 0."""
+
+    curvature: Floats
+    diagonal: Floats
+    root: Floats  # of the diagonal
+    offset: float
+    reward: float
+
+
+class ActiveSet(NamedTuple):
+    support: Ints  # the moving assets, then those pinned at a positive weight
+    held: Ints  # [length of the support]
+    moving: Ints  # [how many of them move]
+    factored: Ints  # [how many of those the factor covers]
+    shared: Floats  # by asset: √(d / room) if it is fractional, else 0
+    slopes: Floats  # the rows' gradients; that of BUYS depends on the side of the holding
+    side: Ints  # by row
+    totals: Floats  # by row
+    multipliers: Floats
+    anchors: Floats  # the multipliers at which the soft rows hold exactly
+    drift: Floats  # how far the multipliers were from the anchors before these last moved
+    tight: Ints  # the rows that are not slack
+    factor: Floats
+    border: Floats  # by tight row: its slopes, through the inverse factor
+    schur: Floats
+    pull: Floats  # by tight row
+    step: Floats  # by moving asset
+    scratch: Floats
+
+
+def new_active_set(limits: Limits) -> ActiveSet:
+    rows, assets = limits.rows.shape
+    return ActiveSet(
+        support=np.zeros(assets, np.int64),
+        held=np.zeros(1, np.int64),
+        moving=np.zeros(1, np.int64),
+        factored=np.zeros(1, np.int64),
+        shared=np.zeros(assets),
+        slopes=limits.rows.copy(),
+        side=np.zeros(rows, np.int64),
+        totals=np.zeros(rows),
+        multipliers=np.zeros(rows),
+        anchors=np.zeros(rows),
+        drift=np.zeros(rows),
+        tight=np.zeros(rows, np.int64),
+        factor=np.empty(assets * (assets + 1) // 2),
+        border=np.empty((rows, assets)),
+        schur=np.empty(rows * (rows + 1) // 2),
+        pull=np.empty(rows),
+        step=np.empty(assets),
+        scratch=np.empty((2, assets)),
+    )
+
+
+@routine
+def begin(active: ActiveSet, limits: Limits, node: Node) -> None:
+    """Read the active set off the node's starting weights."""
+    weights, moving, held = node.start, 0, 0
+    for asset in range(len(node.state)):
+        low, high = weight_range(limits, node.state, asset)
+        weights[asset] = weight = clip(weights[asset], low, high)
+        if weight > 0:
+            active.support[held] = asset
+            if low < weight < high and weight != limits.holdings[asset]:
+                active.support[held], active.support[moving] = active.support[moving], asset
+                active.slopes[BUYS, asset] = weight > limits.holdings[asset]
+                moving += 1
+            held += 1
+    active.held[0], active.moving[0], active.factored[0] = held, moving, 0
+    add_up_rows(active, limits, weights)
+    for row in range(len(active.side)):
+        low, high = row_range(limits, row, node.target)
+        total, active.anchors[row] = active.totals[row], 0.0
+        at_low = total <= low + 1e-12 or low == high
+        active.side[row] = AT_LOW if at_low else AT_HIGH if total >= high - 1e-12 else SLACK
+
+
+@inline
+def add_up_rows(active: ActiveSet, limits: Limits, weights: Floats) -> None:
+    for row in range(len(active.side)):
+        total = 0.0
+        for asset in active.support[: active.held[0]]:
+            total += row_term(limits, row, asset, weights[asset])
+        active.totals[row] = total
+
+
+@inline
+def row_level(active: ActiveSet, limits: Limits, row: int, target: float) -> float:
+    """The bound at which a tight row is held."""
+    low, high = row_range(limits, row, target)
+    return low if active.side[row] == AT_LOW else high
+
+
+@routine
+def share_slots(active: ActiveSet, objective: Objective, node: Node) -> tuple[float, bool]:
+    """Give a whole slot to each free asset that is large enough; the rest share what is left.
+
+    Returns the size √d·x at which an asset earns a slot, and whether any asset changed kind.
+    """
+    sizes, support = active.scratch[0], active.support[: active.held[0]]
+    count, total = 0, 0.0
+    for place, asset in enumerate(support):
+        sizes[place] = -1.0
+        if node.state[asset] == FREE and objective.root[asset] > 0:
+            sizes[place] = objective.root[asset] * node.start[asset]
+            count, total = count + 1, total + sizes[place]
+    room, threshold = node.slots, 0.0
+    while count > 0:
+        largest = np.argmax(sizes[: len(support)])
+        if count > room and (room == 1 or sizes[largest] * room <= total):
+            threshold = max(total, 0.0) / room
+            break
+        threshold = sizes[largest] if room == 1 else 0.0
+        count, room, total = count - 1, room - 1, total - sizes[largest]
+        sizes[largest] = -1.0
+    changed, scale = False, 1 / np.sqrt(max(room, 1))
+    for place, asset in enumerate(support):
+        shared = objective.root[asset] * scale if sizes[place] >= 0 else 0.0
+        if shared != active.shared[asset]:
+            active.shared[asset] = shared
+            changed |= place < active.factored[0] or place >= active.moving[0]
+    if changed:
+        active.factored[0] = 0
+    return threshold, changed
+
+
+@inline
+def _extend_factor(active: ActiveSet, objective: Objective, tight: int) -> None:
+    """Factor the Hessian plus A'A, which has the same steps and is definite more often."""
+    support, shared = active.support, active.scratch[0]
+    for place in range(active.moving[0]):
+        shared[place] = active.shared[support[place]]
+    for place in range(active.factored[0], active.moving[0]):
+        asset, row = support[place], cholesky.factor_row(active.factor, place)
+        curvature = objective.curvature[asset]
+        for other in range(place + 1):
+            row[other] = curvature[support[other]] + shared[place] * shared[other]
+        for i in range(tight):
+            add_multiple(row, active.border[i, place], active.border[i], place + 1)
+        if shared[place] == 0:
+            row[place] += objective.diagonal[asset]
+        cholesky.append_row(active.factor, place)
+    active.factored[0] = active.moving[0]
+
+
+@inline
+def _descent(active: ActiveSet, objective: Objective, limits: Limits, weights: Floats) -> None:
+    """Put half the negative gradient in `step`."""
+    support, held_weights = active.support, active.scratch[0]
+    pooled = 0.0
+    for place in range(active.held[0]):
+        held_weights[place] = weights[support[place]]
+        pooled += active.shared[support[place]] * held_weights[place]
+    for place in range(active.moving[0]):
+        asset = support[place]
+        curvature, shared = objective.curvature[asset], active.shared[asset]
+        slope = shared * pooled if shared > 0 else objective.diagonal[asset] * weights[asset]
+        for other in range(active.held[0]):
+            slope += curvature[np.uint64(support[other])] * held_weights[other]
+        active.step[place] = objective.reward / 2 * limits.rows[MEAN, asset] - slope
+
+
+@routine
+def find_step(active: ActiveSet, objective: Objective, limits: Limits, node: Node) -> None:
+    """The step to the face's minimum, and the rows' multipliers there."""
+    moving, tight = active.moving[0], 0
+    border, step, pull = active.border, active.step, active.pull
+    for row in range(len(active.side)):
+        active.multipliers[row] = 0.0
+        if active.side[row] != SLACK:
+            for place in range(moving):
+                border[tight, place] = active.slopes[row, active.support[place]]
+            active.tight[tight] = row
+            tight += 1
+    _extend_factor(active, objective, tight)
+    _descent(active, objective, limits, node.start)
+    for i in range(tight):  # solving for the change from the anchors keeps the rounding small
+        add_multiple(step, active.anchors[active.tight[i]], border[i], moving)
+    cholesky.solve_lower(active.factor, moving, step)
+    for i in range(tight):
+        row, schur = active.tight[i], cholesky.factor_row(active.schur, i)
+        cholesky.solve_lower(active.factor, moving, border[i])
+        for j in range(i + 1):
+            schur[j] = dot(border[i], border[j], moving)
+        schur[i] += SOFTNESS
+        cholesky.append_row(active.schur, i)
+        shortfall = row_level(active, limits, row, node.target) - active.totals[row]
+        pull[i] = shortfall - dot(border[i], step, moving)
+    cholesky.solve_lower(active.schur, tight, pull)
+    cholesky.solve_upper(active.schur, tight, pull)
+    for i in range(tight):
+        add_multiple(step, pull[i], border[i], moving)
+    for i in range(tight):
+        row = active.tight[i]
+        active.multipliers[row] = active.anchors[row] + pull[i] - dot(border[i], step, moving)
+    cholesky.solve_upper(active.factor, moving, step)
+
+
+@inline
+def _stop(active: ActiveSet, limits: Limits, node: Node, place: int) -> float:
+    """The next bound or kink in a moving asset's way."""
+    asset = active.support[place]
+    low, high = weight_range(limits, node.state, asset)
+    kink, buying = limits.holdings[asset], active.slopes[BUYS, asset] > 0
+    if active.step[place] < 0:
+        return max(low, kink) if buying else low
+    return high if buying else min(high, kink)
+
+
+@routine
+def take_step(active: ActiveSet, limits: Limits, node: Node) -> tuple[bool, float]:
+    """Go as far as bounds and slack rows allow. Returns if that was all the way, and how far."""
+    weights, step, moving = node.start, active.step, active.moving[0]
+    share, blocking_place, blocking_row, blocking_side = 1.0, -1, -1, SLACK
+    for place in range(moving):
+        room = abs(_stop(active, limits, node, place) - weights[active.support[place]])
+        if room + GRAZE < share * abs(step[place]):
+            share, blocking_place = room / abs(step[place]), place
+    for row in range(len(active.side)):
+        if active.side[row] == SLACK:
+            low, high = row_range(limits, row, node.target)
+            change = 0.0
+            for place in range(moving):
+                change += active.slopes[row, active.support[place]] * step[place]
+            room = max(high - active.totals[row] if change > 0 else active.totals[row] - low, 0.0)
+            if room + GRAZE < share * abs(change):
+                share, blocking_row = room / abs(change), row
+                blocking_side = AT_HIGH if change > 0 else AT_LOW
+    distance = 0.0
+    for place in range(moving):
+        asset = active.support[place]
+        room = abs(_stop(active, limits, node, place) - weights[asset])
+        move = clip(share * step[place], -room, room)
+        weights[asset], distance = weights[asset] + move, distance + abs(move)
+    if blocking_row >= 0:
+        active.side[blocking_row], active.factored[0] = blocking_side, 0
+    elif blocking_place >= 0:
+        _pin(active, weights, blocking_place, _stop(active, limits, node, blocking_place))
+    add_up_rows(active, limits, weights)
+    return blocking_row < 0 and blocking_place < 0, distance
+
+
+@inline
+def _pin(active: ActiveSet, weights: Floats, place: int, weight: float) -> None:
+    support, asset = active.support, active.support[place]
+    cholesky.delete_row(active.factor, active.moving[0], place, active.scratch)
+    for later in range(place, active.held[0] - 1):
+        support[later] = support[later + 1]
+    support[active.held[0] - 1], weights[asset] = asset, weight
+    active.held[0] -= weight == 0
+    active.moving[0] -= 1
+    active.factored[0] -= 1
+
+
+@routine
+def release(active: ActiveSet, asset: int, buying: bool) -> None:
+    """Let a pinned or absent asset move, above its holding or below."""
+    support, place = active.support, active.moving[0]
+    while place < active.held[0] and support[place] != asset:
+        place += 1
+    active.held[0] += place == active.held[0]
+    support[place] = support[active.moving[0]]
+    support[active.moving[0]] = asset
+    active.slopes[BUYS, asset] = buying
+    active.moving[0] += 1
+
+
+@routine
+def release_row(active: ActiveSet, limits: Limits) -> bool:
+    """Slacken the inequality that pulls hardest the wrong way, if there is one."""
+    worst, pull = -1, 0.0
+    for row in range(len(active.side)):
+        wrong = active.side[row] * active.multipliers[row]
+        if wrong > 0 and limits.row_low[row] != limits.row_high[row]:
+            active.multipliers[row] = 0.0
+            if wrong > max(pull, 1e-13):
+                worst, pull = row, wrong
+    if worst >= 0:
+        active.side[worst], active.anchors[worst], active.factored[0] = SLACK, 0.0, 0
+    return worst >= 0
+
+
+@inline
+def move_anchors(active: ActiveSet, limits: Limits, stride: float) -> float:
+    """Close the soft rows: a step of the method of multipliers, stretched by the secant rule.
+
+    Takes the last stride, 0 for a plain step, and returns this one. Where the rows cannot be met
+    the strides keep growing, and with them the bound.
+    """
+    before, after = 1e-300, 0.0
+    for row in range(len(active.side)):
+        drift = active.multipliers[row] - active.anchors[row]
+        before, after = before + active.drift[row] ** 2, after + active.drift[row] * drift
+        active.drift[row] = drift
+    stride = max(stride / max(1 - after / before, 0.01), 1.0)
+    for row in range(len(active.side)):
+        active.anchors[row] += stride * active.drift[row]
+        inequality = limits.row_low[row] != limits.row_high[row]
+        if inequality and active.side[row] * active.anchors[row] >= 0:  # slack, or the wrong sign
+            active.anchors[row] = 0.0
+    return stride
+
+
+@routine
+def reduced_gradient(
+    active: ActiveSet, objective: Objective, limits: Limits, weights: Floats, gradient: Floats
+) -> float:
+    """Set g = Sx - A'λ, leaving the BUYS row out, and return x'Sx."""
+    assets, support = len(gradient), active.support[: active.held[0]]
+    fill(gradient, 0.0, assets)
+    for asset in support:
+        add_multiple(gradient, weights[asset], objective.curvature[asset], assets)
+    quadratic = 0.0
+    for asset in support:
+        quadratic += weights[asset] * gradient[asset]
+    for row in range(len(active.side)):
+        multiplier = active.multipliers[row] + (objective.reward / 2 if row == MEAN else 0.0)
+        if multiplier != 0 and row != BUYS:
+            add_multiple(gradient, -multiplier, limits.rows[row], assets)
+    return quadratic

@@ -1,0 +1,162 @@
+"""Least variance on a set of assets, ignoring all but the budget and the target.
+
+With a = e'Q⁻¹e, b = e'Q⁻¹m and c = m'Q⁻¹m on the set, the least variance at mean r is
+1/a + (r - b/a)² / (c - b²/a). One more asset changes a, b and c by a bordered Cholesky step,
+which one vectorised pass takes for every asset at once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsefolio.optimizers.solvers.kernels.active_set import Objective
+from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints, inline, routine
+from sparsefolio.optimizers.solvers.kernels.limits import MEAN, Limits
+from sparsefolio.optimizers.solvers.kernels.vectors import add_rows, clip
+
+# Added to every covariance: it changes the variance by as much, and admits a riskless asset.
+LIFT = 1e-2
+DEPENDENT = 1e-9  # with less variance left than this, an asset adds nothing to a set
+
+Sums = tuple[float, float, float]  # a, b and c
+
+
+class Face(NamedTuple):
+    """A set with the factor of each of its prefixes, so that similar sets share the work."""
+
+    members: Ints
+    size: Ints  # [length of the set]
+    factor: Floats  # L⁻¹Q[set, :]
+    variance: Floats  # by prefix and asset: the part of its variance that the prefix leaves
+    budget: Floats  # the same for its entry in e
+    mean: Floats  # and in m
+    sums: Floats  # by prefix: a, b and c
+    starts: Ints  # room for the arguments of `add_rows`
+    factors: Floats
+
+
+class Goal(NamedTuple):
+    """The means allowed, and what the objective pays for the mean and adds to the variance."""
+
+    low: float
+    high: float
+    reward: float
+    offset: float
+
+
+def new_face(objective: Objective, limits: Limits) -> Face:
+    shape = (min(limits.most[0], len(limits.low)) + 1, len(limits.low))
+    face = Face(
+        members=np.zeros(shape[0], np.int64),
+        size=np.zeros(1, np.int64),
+        factor=np.empty(shape),
+        variance=np.empty(shape),
+        budget=np.empty(shape),
+        mean=np.empty(shape),
+        sums=np.zeros((shape[0], 3)),
+        starts=np.zeros(shape[0], np.int64),
+        factors=np.zeros(shape[0]),
+    )
+    face.variance[0] = objective.curvature.diagonal() + objective.diagonal + LIFT
+    face.variance[0, limits.high == 0] = 0.0  # so that no set takes an asset it cannot hold
+    face.budget[0], face.mean[0] = 1.0, limits.rows[MEAN]
+    return face
+
+
+@inline
+def goal_at(objective: Objective, limits: Limits, target: float) -> Goal:
+    low, high = target + limits.row_low[MEAN], target + limits.row_high[MEAN]
+    return Goal(low, high, objective.reward, objective.offset + LIFT)
+
+
+@routine
+def move_to(face: Face, objective: Objective, members: Ints) -> bool:
+    """Factor a set, from where it differs from the last one. False if it is dependent."""
+    size = 0
+    while size < min(face.size[0], len(members)) and face.members[size] == members[size]:
+        size += 1
+    while size < len(members) and face.variance[size, members[size]] > DEPENDENT:
+        _extend(face, objective, size, members[size])
+        size += 1
+    face.size[0] = size
+    return size == len(members)
+
+
+@inline
+def _extend(face: Face, objective: Objective, size: int, asset: int) -> None:
+    row, covariance = face.factor[size], objective.curvature[asset]
+    assets, scale = len(row), 1 / np.sqrt(face.variance[size, asset])
+    for j in range(assets):
+        row[j] = (covariance[j] + LIFT) * scale
+    for earlier in range(size):
+        face.starts[earlier] = earlier * assets
+        face.factors[earlier] = -face.factor[earlier, asset] * scale
+    add_rows(row, assets, face.factor, face.starts[:size], face.factors)
+    row[asset] = 1 / scale
+    budget, mean = face.budget[size, asset] * scale, face.mean[size, asset] * scale
+    for j in range(assets):
+        face.variance[size + 1, j] = face.variance[size, j] - row[j] * row[j]
+    for j in range(assets):
+        face.budget[size + 1, j] = face.budget[size, j] - row[j] * budget
+    for j in range(assets):
+        face.mean[size + 1, j] = face.mean[size, j] - row[j] * mean
+    face.members[size] = asset
+    face.sums[size + 1, 0] = face.sums[size, 0] + budget * budget
+    face.sums[size + 1, 1] = face.sums[size, 1] + budget * mean
+    face.sums[size + 1, 2] = face.sums[size, 2] + mean * mean
+
+
+@inline
+def minimum(a: float, b: float, c: float, goal: Goal) -> tuple[float, float, float]:
+    """The least value, never overstated, and the multipliers of the budget and the mean."""
+    least = 1 / a
+    centre = b * least
+    spread = c - b * centre + 1e-12 * c + 1e-20  # the margin outweighs the cancellation
+    shift = clip(goal.reward * spread / 2, goal.low - centre, goal.high - centre)
+    tilt = shift / spread
+    value = least + shift * tilt - goal.reward * (centre + shift) - goal.offset
+    return value, least - tilt * centre, tilt
+
+
+@inline
+def _add(sums: Sums, variance: float, budget: float, mean: float) -> Sums:
+    """a, b and c with one more asset, given what the set leaves of it."""
+    scale, (a, b, c) = 1 / max(variance, DEPENDENT), sums
+    return a + budget * budget * scale, b + budget * mean * scale, c + mean * mean * scale
+
+
+@routine
+def price_additions(face: Face, goal: Goal, values: Floats) -> None:
+    """The least value with each asset added; infinite unless it gets a positive weight."""
+    size = face.size[0]
+    variance, budget, mean = face.variance[size], face.budget[size], face.mean[size]
+    sums = face.sums[size, 0], face.sums[size, 1], face.sums[size, 2]
+    for asset in range(len(values)):
+        a, b, c = _add(sums, variance[asset], budget[asset], mean[asset])
+        value, level, tilt = minimum(a, b, c, goal)
+        wanted = (level * budget[asset] + tilt * mean[asset] > 0) & (variance[asset] > DEPENDENT)
+        values[asset] = value if wanted else np.inf
+
+
+@inline
+def is_interior(face: Face, goal: Goal, asset: int, exempt: int, weights: Floats) -> bool:
+    """Whether, with the asset added, all members but the first `exempt` get positive weights."""
+    size = face.size[0]
+    sums = face.sums[size, 0], face.sums[size, 1], face.sums[size, 2]
+    a, b, c = _add(
+        sums, face.variance[size, asset], face.budget[size, asset], face.mean[size, asset]
+    )
+    _, level, tilt = minimum(a, b, c, goal)
+    for place in range(size, exempt - 1, -1):
+        member = asset if place == size else face.members[place]
+        pull = level * face.budget[place, member] + tilt * face.mean[place, member]
+        weight = pull / face.variance[place, member]
+        if place < size:
+            others = face.factor[place, asset] * weights[size]
+            for later in range(place + 1, size):
+                others += face.factor[place, face.members[later]] * weights[later]
+            weight -= others / face.factor[place, member]
+        if weight <= 0:
+            return False
+        weights[place] = weight
+    return True

@@ -1,0 +1,188 @@
+"""The variance engine: solves a node's perspective relaxation, and bounds it.
+
+For any weights x₀ and multipliers λ of the right signs, with g = Sx₀ - A'λ,
+
+    risk ≥ 2λ'b - x₀'Sx₀ + Σ over the assets held of min (dᵢw² + 2gᵢw) over their weights w.
+
+So the active-set method only has to find good x₀ and λ: if it stalls, the bound is still true.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsefolio.optimizers.solvers.kernels import active_set
+from sparsefolio.optimizers.solvers.kernels.active_set import SLACK, ActiveSet, Objective
+from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints, inline
+from sparsefolio.optimizers.solvers.kernels.limits import (
+    BUYS,
+    FEASIBILITY,
+    FREE,
+    MEAN,
+    OUT,
+    Limits,
+    Node,
+    Outcome,
+    choose,
+    row_range,
+    weight_range,
+)
+from sparsefolio.optimizers.solvers.kernels.vectors import clip
+
+FLAT = 1e-13  # a gentler slope is rounding
+MOST_RECLASSIFICATIONS = 8
+MOST_STALLS = 10
+MOST_REFINEMENTS = 12
+MOST_RELEASED = 3
+
+
+class Quadratic(NamedTuple):
+    objective: Objective
+    active: ActiveSet
+    gradient: Floats
+    prices: Floats  # by asset: what holding it adds to the last bound
+    cheapest: Floats
+    work: Ints  # [multiplications so far, roughly]
+
+
+def new_quadratic(objective: Objective, limits: Limits) -> Quadratic:
+    assets = len(limits.low)
+    return Quadratic(
+        objective=objective,
+        active=active_set.new_active_set(limits),
+        gradient=np.empty(assets),
+        prices=np.zeros(assets),
+        cheapest=np.empty(assets + 2),
+        work=np.zeros(1, np.int64),
+    )
+
+
+@inline
+def _risk(engine: Quadratic, limits: Limits, weights: Floats) -> float:
+    objective, support = engine.objective, engine.active.support[: engine.active.held[0]]
+    total = -objective.offset
+    for asset in support:
+        slope = objective.diagonal[asset] * weights[asset]
+        for other in support:
+            slope += objective.curvature[asset, other] * weights[other]
+        total += weights[asset] * (slope - objective.reward * limits.rows[MEAN, asset])
+    return total
+
+
+@inline
+def _bound(engine: Quadratic, limits: Limits, node: Node) -> float:
+    """Price every asset at the current weights and multipliers."""
+    objective, active, gradient = engine.objective, engine.active, engine.gradient
+    bound = -active_set.reduced_gradient(active, objective, limits, node.start, gradient)
+    rounding = 0.0
+    for row in range(len(active.side)):
+        if active.side[row] != SLACK:
+            level = active_set.row_level(active, limits, row, node.target)
+            bound += 2 * active.multipliers[row] * level
+            rounding += 1e-14 * abs(active.multipliers[row]) * (1 + abs(level))
+    toll = -active.multipliers[BUYS]
+    for asset in range(len(gradient)):
+        diagonal, slope, kink = objective.diagonal[asset], gradient[asset], limits.holdings[asset]
+        reach = 1 / max(diagonal, 1e-100)
+        weight = clip(kink, -(slope + toll) * reach, -slope * reach)
+        weight = clip(weight, limits.low[asset], limits.high[asset])
+        bought = max(weight - kink, 0.0)
+        engine.prices[asset] = weight * (diagonal * weight + 2 * slope) + 2 * toll * bought
+    return bound + choose(engine.prices, node, engine.cheapest).total - objective.offset - rounding
+
+
+@inline
+def _release_assets(engine: Quadratic, limits: Limits, node: Node, threshold: float) -> bool:
+    """Let the assets move whose weights gain most by it. False if none gains."""
+    objective, active, weights = engine.objective, engine.active, node.start
+    gains, buying = active.scratch[0], active.scratch[1]
+    toll = -active.multipliers[BUYS]
+    for asset in range(len(node.state)):
+        low, high = weight_range(limits, node.state, asset)
+        weight, root, kink = weights[asset], objective.root[asset], limits.holdings[asset]
+        size = max(root * weight, threshold if node.state[asset] == FREE else 0.0)
+        slope = engine.gradient[asset] + root * size
+        up = -slope - (toll if weight >= kink else 0.0) if weight < high else 0.0
+        down = slope + (toll if weight > kink else 0.0) if weight > low else 0.0
+        gains[asset] = max(up, down) if node.state[asset] != OUT else 0.0
+        buying[asset] = weight >= kink if up > down else weight > kink
+    for asset in active.support[: active.moving[0]]:
+        gains[asset] = 0.0
+    least = FLAT
+    for released in range(MOST_RELEASED):
+        best = int(np.argmax(gains))
+        if gains[best] <= least:
+            return released > 0
+        active_set.release(active, best, buying[best] > 0)
+        least, gains[best] = max(least, gains[best] / 3), 0.0
+    return True
+
+
+@inline
+def _violation(active: ActiveSet, limits: Limits, target: float) -> float:
+    worst = 0.0
+    for row in range(len(active.side)):
+        low, high = row_range(limits, row, target)
+        if active.side[row] != SLACK:
+            low = high = active_set.row_level(active, limits, row, target)
+        worst = max(worst, low - active.totals[row], active.totals[row] - high)
+    return worst
+
+
+@inline
+def _reach_face_minimum(engine: Quadratic, limits: Limits, node: Node) -> tuple[float, bool, float]:
+    """Step until no bound or row is in the way.
+
+    Returns the threshold for a slot, whether the last step reclassified an asset, and the distance.
+    """
+    active, travelled, threshold = engine.active, 0.0, 0.0
+    for _ in range(20 + 2 * active.held[0] + 10 * len(active.side)):
+        moving = active.moving[0]
+        engine.work[0] += 2000 + moving * moving * (30 + moving - active.factored[0])
+        active_set.find_step(active, engine.objective, limits, node)
+        arrived, distance = active_set.take_step(active, limits, node)
+        threshold, changed = active_set.share_slots(active, engine.objective, node)
+        travelled += distance
+        if arrived and not active_set.release_row(active, limits):
+            return threshold, changed, travelled
+    active_set.release_row(active, limits)  # which leaves the multipliers' signs fit for a bound
+    return threshold, True, travelled
+
+
+def relax(engine: Quadratic, limits: Limits, node: Node) -> Outcome:
+    """Solve from the node's start, until the optimum or until the bound reaches the cutoff."""
+    objective, active, assets = engine.objective, engine.active, len(node.state)
+    active_set.begin(active, limits, node)
+    bound, slope, stride = -np.inf, 0.0, 0.0
+    reclassified, refined, stalled = 0, 0, 0
+    for _ in range(100 + 10 * assets):
+        active_set.share_slots(active, objective, node)
+        threshold, changed, travelled = _reach_face_minimum(engine, limits, node)
+        engine.work[0] += assets * (active.held[0] + 40)
+        bound, slope = _bound(engine, limits, node), 2 * active.multipliers[MEAN]
+        if bound >= node.cutoff or reclassified > MOST_RECLASSIFICATIONS:
+            break
+        # If assets are released again and again and go nowhere, their slopes are rounding.
+        stalled = stalled + 1 if travelled <= 10 * active_set.GRAZE else 0
+        if stalled <= MOST_STALLS and _release_assets(engine, limits, node, threshold):
+            continue
+        if changed:
+            reclassified += 1
+            continue
+        violation = _violation(active, limits, node.target)
+        precise = violation <= 1e-14 or _is_fractional(active) or refined >= 2
+        if violation <= FEASIBILITY and precise:
+            return Outcome(bound, slope, _risk(engine, limits, node.start))
+        if refined == MOST_REFINEMENTS:
+            break
+        stride = active_set.move_anchors(active, limits, stride if violation > FEASIBILITY else 0.0)
+        refined, stalled = refined + 1, 0
+    return Outcome(bound, slope, np.inf)
+
+
+@inline
+def _is_fractional(active: ActiveSet) -> bool:
+    pooled = 0.0
+    for asset in active.support[: active.held[0]]:
+        pooled += active.shared[asset]
+    return pooled > 0

@@ -1,0 +1,1 @@
+"""The project's own solver: bound, search, then prove."""

@@ -1,0 +1,1 @@
+"""Showing that no portfolio is better, or by how much one could be."""

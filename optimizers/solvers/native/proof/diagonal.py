@@ -1,0 +1,119 @@
+"""The diagonal d of the perspective relaxation: Q - diag(d) stays semidefinite.
+
+The larger d is on the assets that the relaxation holds, the smaller the tree.
+"""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sparsefolio.optimizers.solvers.kernels.active_set import Objective
+from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints
+from sparsefolio.optimizers.solvers.kernels.engines import solve_relaxation
+from sparsefolio.optimizers.solvers.kernels.limits import Node
+from sparsefolio.optimizers.solvers.problem import Problem
+from sparsefolio.optimizers.solvers.risks import Variance
+from sparsefolio.optimizers.solvers.workers import Workers
+
+# Weights sum to 1, so adding this to every covariance only shifts the risk, and makes room for d.
+LIFT = 30.0
+TURNS = 2  # of fitting d to the relaxation's weights
+STAGES = 3  # of lowering the barrier
+
+
+def fitting_work(assets: int) -> int:
+    """Roughly what `fitted` costs, in the engines' unit of work."""
+    return 40 * assets**3
+
+
+def uniform(risk: Variance) -> Objective:
+    """The diagonal that shrinkage gives for free."""
+    diagonal = np.full(len(risk.covariance), risk.own_variance)
+    return Objective(risk.shared_covariance, diagonal, np.sqrt(diagonal), 0.0, risk.reward)
+
+
+def fitted(problem: Problem, weights: Floats, target: float, workers: Workers) -> Objective | None:
+    """A diagonal for the assets that matter near the target; None if the covariance has none."""
+    assert isinstance(problem.risk, Variance)
+    lifted = problem.risk.covariance + LIFT
+    independent, room = _independent_part(lifted)
+    if not len(independent):
+        return None
+    variances = problem.risk.covariance.diagonal()[independent]
+    state, slots = problem.root(), int(problem.limits.most[0] - problem.limits.required.sum())
+    start, importance, diagonal = weights.copy(), weights.copy(), np.zeros(problem.assets)
+    for turn in range(TURNS):
+        if turn > 0:
+            objective = _split(problem.risk, diagonal)
+            node = Node(state, start, 0, min(max(slots, 1), problem.assets), target, np.inf)
+            solve_relaxation(problem.engine(objective), problem.limits, node)
+            importance += start
+        value = (importance[independent] + 0.02 * (turn + 1) / len(room)) / np.sqrt(
+            variances + 0.01
+        )
+        diagonal[independent] = _largest_diagonal(room, value, workers)
+    return _split(problem.risk, diagonal)
+
+
+def _split(risk: Variance, diagonal: Floats) -> Objective:
+    curvature = risk.covariance + LIFT
+    curvature[np.diag_indices_from(curvature)] -= diagonal
+    return Objective(curvature, diagonal, np.sqrt(diagonal), LIFT, risk.reward)
+
+
+def _independent_part(matrix: Floats) -> tuple[Ints, Floats]:
+    """The assets that no mix of others copies, and their covariance net of all the rest.
+
+    Only they can have a positive d, and it is that Schur complement which must stay definite.
+    """
+    rank = lapack.dpstrf(matrix, tol=1e-9)[2]
+    if rank == len(matrix):
+        return np.arange(rank), matrix
+    values, vectors = np.linalg.eigh(matrix)
+    flat = values < 1e-9
+    independent = np.flatnonzero(np.abs(vectors[:, flat]).sum(axis=1) < 1e-9)
+    part = vectors[independent][:, ~flat]
+    return independent, np.linalg.inv((part / values[~flat]) @ part.T)
+
+
+def _inverse(matrix: Floats, diagonal: Floats) -> Floats | None:
+    """The upper triangle of the inverse of matrix - diag(diagonal), if that is definite."""
+    shifted = matrix.copy()
+    shifted.flat[:: len(matrix) + 1] -= diagonal
+    factor, failed = lapack.dpotrf(shifted.T, overwrite_a=True)
+    return None if failed else lapack.dpotri(factor, overwrite_c=True)[0]
+
+
+def _largest_diagonal(matrix: Floats, value: Floats, workers: Workers) -> Floats:
+    """Nearly maximise value·d by Newton's method on the barrier log det(matrix - D) + Σ log d."""
+    size = len(matrix)
+    inverse = _inverse(matrix, np.zeros(size))
+    if inverse is None:
+        return np.zeros(size)
+    alone = 1 / inverse.diagonal()  # the most that each asset could have by itself
+    diagonal = alone / 4
+    while (inverse := _inverse(matrix, diagonal)) is None:
+        diagonal = diagonal / 4
+    barrier = float(value @ alone) / size / 20
+    for _ in range(STAGES):
+        for _ in range(25):
+            gradient = value / barrier - inverse.diagonal() + 1 / diagonal
+            hessian = inverse * inverse
+            hessian.flat[:: size + 1] += 1 / diagonal**2
+            _, step, failed = lapack.dposv(hessian, gradient, overwrite_a=True)
+            if failed or workers.expired:
+                return diagonal * (1 - 1e-6)
+            decrement = float(np.sqrt(max(gradient @ step, 0.0)))
+            diagonal, inverse = _damped(matrix, diagonal, step * min(1.0, 4 / (1 + decrement)))
+            if decrement < 1.5:
+                break
+        barrier /= 6
+    return diagonal * (1 - 1e-6)
+
+
+def _damped(matrix: Floats, diagonal: Floats, step: Floats) -> tuple[Floats, Floats]:
+    """The longest of step, step/2, … that stays inside, and the inverse there."""
+    while True:
+        trial = diagonal + step
+        if (trial > 0).all() and (inverse := _inverse(matrix, trial)) is not None:
+            return trial, inverse
+        step = step / 2

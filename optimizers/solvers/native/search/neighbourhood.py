@@ -1,0 +1,115 @@
+"""Search where the Increasing Set does not reach: solve small markets exactly, again and again.
+
+Each round takes the assets held at one target and a few promising others, and runs the tree on
+just those, for all the targets of a chunk at once. When that stalls, the search starts afresh
+from the best portfolio with some of its assets replaced.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsefolio.optimizers.solvers import convex
+from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints
+from sparsefolio.optimizers.solvers.kernels.limits import FREE
+from sparsefolio.optimizers.solvers.kernels.tableau import Program
+from sparsefolio.optimizers.solvers.native.proof.branch_and_bound import SECOND, Proof
+from sparsefolio.optimizers.solvers.problem import Answers, Problem
+from sparsefolio.optimizers.solvers.workers import Workers
+
+FAVOURED = 2  # newcomers in a round that the convex optimum holds
+CHEAP = 5  # and those that are cheap at the portfolio's own duals
+PATIENCE = 8  # rounds without gain before a fresh start
+KEPT = 0.4  # of the best portfolio, at a fresh start
+ROUND = SECOND // 50  # the most work for one small market
+OVERHEAD = SECOND // 2000  # of setting it up
+
+
+@dataclass(frozen=True)
+class Search:
+    """One job: improve the answers of a chunk."""
+
+    problem: Problem
+    answers: Answers
+    relaxed_weights: Floats
+    hints: list[Ints]  # sets of assets that did well elsewhere
+    work: float
+    seed: tuple[int, ...]
+
+
+def improve(job: Search, workers: Workers) -> Answers:
+    walk, best = _Walk(job, workers), job.answers.copy()
+    for hint in job.hints:
+        walk.solve_among(hint, best)
+    current, idle = best.copy(), 0
+    # A small market has few neighbourhoods to try.
+    for _ in range(job.problem.assets if job.work > 0 else 0):
+        open_points = np.flatnonzero(best.is_open(job.problem.tolerance))
+        if not len(open_points):
+            break
+        point = walk.random.choice(open_points)
+        if idle < PATIENCE:
+            idle = 0 if walk.solve_among(walk.around(current, point), current) else idle + 1
+        else:
+            current, idle = best.without_portfolios(), 0
+            walk.solve_among(walk.away_from(best, point), current)
+        best.offer(current.risks, current.weights)
+        if walk.work >= job.work or workers.expired:
+            break
+    return best
+
+
+class _Walk:
+    def __init__(self, job: Search, workers: Workers) -> None:
+        self._problem, self._relaxed, self._workers = job.problem, job.relaxed_weights, workers
+        self._free = job.problem.root() == FREE
+        self._required = np.flatnonzero(job.problem.limits.required)
+        self.random = np.random.default_rng(job.seed)
+        self.work = 0
+
+    def solve_among(self, assets: Ints, answers: Answers) -> bool:
+        """Offer the best portfolios of these assets. Returns whether any is a real gain."""
+        assets, before = np.union1d(assets, self._required), answers.risks.copy()
+        proof = Proof(self._problem, assets, answers)
+        proof.advance(ROUND, self._workers)
+        found = proof.answers()
+        answers.offer(found.risks, found.weights)
+        self.work += proof.work + OVERHEAD
+        return bool((answers.risks + 1e-7 < before).any())
+
+    def around(self, answers: Answers, point: int) -> Ints:
+        """The assets held, and some that may do better."""
+        held = answers.held(point)
+        if not len(held):  # cast a wide net
+            owned = np.flatnonzero(self._relaxed[point] + self._problem.limits.holdings)
+            return np.union1d(owned, self._favoured(point, owned, FAVOURED + CHEAP))
+        assets = np.union1d(held, self._favoured(point, held, FAVOURED))
+        return np.union1d(assets, self._cheap(answers.targets[point], held, assets))
+
+    def away_from(self, answers: Answers, point: int) -> Ints:
+        """Some of the assets held, and others in place of the rest."""
+        held = answers.held(point)
+        kept = held[self.random.random(len(held)) < KEPT]
+        wanted = int(self._problem.limits.most[0]) + FAVOURED - len(kept)
+        return np.union1d(kept, self._favoured(point, held, wanted))
+
+    def _favoured(self, point: int, others: Ints, count: int) -> Ints:
+        return self._draw(self._relaxed[point] + 1e-9, others, count)
+
+    def _cheap(self, target: float, held: Ints, others: Ints) -> Ints:
+        prices, relaxation = (
+            convex.solve_once(self._problem, target, held).prices,
+            self._problem.convex,
+        )
+        if isinstance(relaxation, Program):  # a volatile asset would get a small weight
+            prices = prices / np.sqrt(relaxation.size[: len(prices)])
+            self.work += relaxation.matrix.size
+        ranks = np.argsort(np.argsort(prices))
+        return self._draw((ranks + 10.0) ** -2, others, CHEAP)
+
+    def _draw(self, odds: Floats, others: Ints, count: int) -> Ints:
+        """Free assets apart from `others`, drawn without replacement."""
+        pool = self._free.copy()
+        pool[others] = False
+        assets = np.flatnonzero(pool)
+        return assets[np.argsort(self.random.exponential(size=len(assets)) / odds[assets])[:count]]

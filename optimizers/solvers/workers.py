@@ -1,0 +1,146 @@
+"""The threads, the executor and the clock of one call."""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from sparsefolio.optimizers.solvers.kernels.compiler import solver_time
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Progress = Callable[[int, int], None]  # is told the points done, and their total
+OnSolved = Callable[[int], None]  # is told how many more points are done
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def tally(progress: Progress | None, total: int) -> OnSolved:
+    """Turn reports of points solved into reports of progress."""
+    done = 0
+
+    def on_solved(points: int) -> None:
+        nonlocal done
+        done += points
+        if progress is not None:
+            progress(done, total)
+
+    on_solved(0)
+    return on_solved
+
+
+class Workers:
+    """Runs tasks, and tells them when to stop.
+
+    How work is cut up never depends on the number of threads, so neither do the results.
+    """
+
+    def __init__(
+        self, threads: int | None, time_limit: float | None, executor: Executor | None = None
+    ) -> None:
+        self.threads = threads or cores()
+        self._deadline = solver_time() + (float("inf") if time_limit is None else time_limit)
+        self._executor = executor
+        self._pool = ThreadPoolExecutor(self.threads, "sparsefolio")
+        self._owner = threading.get_ident()
+        self._abandoned = False
+
+    def __enter__(self) -> "Workers":
+        _blas.acquire()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._abandoned = True  # after Ctrl-C, running tasks end with their current slice
+        self._pool.shutdown(wait=False, cancel_futures=True)
+        _blas.release()
+
+    @property
+    def seconds_left(self) -> float:
+        return 0.0 if self._abandoned else max(self._deadline - solver_time(), 0.0)
+
+    @property
+    def expired(self) -> bool:
+        return self.seconds_left == 0
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """Run on this machine's threads. A task may itself call `map`."""
+        if self.threads == 1 or len(items) <= 1:
+            return [function(item) for item in items]
+        futures = [self._pool.submit(function, item) for item in items]
+        if threading.get_ident() == self._owner:
+            return [_result(future) for future in futures]
+        # A task does its own subtasks unless an idle thread is quicker, so none waits on a queue.
+        own = {i: function(items[i]) for i, future in enumerate(futures) if future.cancel()}
+        return [own[i] if i in own else future.result() for i, future in enumerate(futures)]
+
+    def distribute(
+        self,
+        function: Callable[[Item, "Workers"], Result],
+        items: Sequence[Item],
+        on_result: Callable[[Result], None] = lambda _: None,
+    ) -> list[Result]:
+        """Run independent jobs, through the caller's executor if there is one."""
+        if self._executor is not None:
+            seconds = self.seconds_left / max(len(items) / self.threads, 1)
+            futures = [self._executor.submit(_visit, function, item, seconds) for item in items]
+        elif len(items) > 1:
+            futures = [self._pool.submit(function, item, self) for item in items]
+        else:
+            futures = [_completed(function(item, self)) for item in items]
+        try:
+            for future in futures:
+                on_result(_result(future))
+        finally:
+            for future in futures:
+                future.cancel()
+        return [future.result() for future in futures]
+
+
+def _visit(function: Callable[[Item, Workers], Result], item: Item, seconds: float) -> Result:
+    """A job on an executor's worker, which has one core to itself."""
+    with Workers(1, seconds) as workers:
+        return function(item, workers)
+
+
+def _completed(result: Result) -> Future[Result]:
+    future: Future[Result] = Future()
+    future.set_result(result)
+    return future
+
+
+def _result(future: Future[Result]) -> Result:
+    while not wait([future], timeout=0.2).done:  # an endless wait would miss Ctrl-C on Windows
+        pass
+    return future.result()
+
+
+class _SerialBlas:
+    """Keeps BLAS on one thread while any call runs: its own threads would change the rounding."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._calls = 0
+        self._limit: Any = None
+
+    def acquire(self) -> None:
+        with self._lock:
+            if self._calls == 0:
+                self._limit = _libraries().limit(limits=1, user_api="blas")
+            self._calls += 1
+
+    def release(self) -> None:
+        with self._lock:
+            self._calls -= 1
+            if self._calls == 0:
+                self._limit.restore_original_limits()
+
+
+_libraries = cache(ThreadpoolController)
+_blas = _SerialBlas()

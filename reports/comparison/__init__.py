@@ -1,0 +1,1 @@
+"""Backtests side by side: the page, its verdict and its CSV files."""

@@ -1,0 +1,171 @@
+"""The charts of the comparison page."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullFormatter
+
+from sparsefolio.reports.comparison.runs import Curve, Run, indices_of, mandate
+from sparsefolio.reports.comparison.summary import risk_pairs
+from sparsefolio.reports.rendering.figures import (
+    HALF,
+    MUTED,
+    WIDE,
+    Pen,
+    chart,
+    date_axis,
+    percent_axis,
+)
+
+_LOG_SCALE_ABOVE = 5  # the highest value over the lowest
+_MOST_POINTS = 1200  # on a line; a screen shows no more
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Runs that differ only in K, in its order, and their unconstrained twin."""
+
+    label: str
+    pen: Pen
+    runs: list[Run]
+    twin: Run | None
+
+
+def value_chart(runs: Sequence[Run]) -> Markup:
+    """The value of every curve, and below it the drawdown."""
+
+    def draw(above: Axes, below: Axes) -> None:
+        _draw_values(above, runs)
+        _draw_curves(below, runs, lambda curve: curve.performance.drawdown, width=0.9)
+        depth = min(below.dataLim.y0, -0.01)
+        below.set(ylim=(1.05 * depth, -0.02 * depth), ylabel="Drawdown")
+        percent_axis(below.yaxis)
+        below.figure.align_ylabels()
+
+    description = "Each run's value over time, and its fall from the highest value so far"
+    return chart(draw, description, (WIDE[0], 5.4), heights=(7, 3))
+
+
+def _draw_values(axes: Axes, runs: Sequence[Run]) -> None:
+    """Every curve from the first run's capital, so that other capitals do not hide it."""
+    capital = runs[0].performance.capital
+    _draw_curves(axes, runs, lambda c: c.performance.value * capital / c.performance.capital)
+    axes.axhline(capital, color=MUTED, linewidth=0.6, zorder=1)
+    axes.set_ylabel("Value")
+    low, high = axes.dataLim.intervaly
+    if low > 0 and high > _LOG_SCALE_ABOVE * low:
+        axes.set(yscale="log", ylabel="Value, on a log scale")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    elif high - low < 1e-3 * capital:  # or rounding errors would fill the chart
+        axes.set_ylim(0.99 * capital, 1.01 * capital)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda tick, _: f"{tick:,.12g}"))
+
+
+def risk_return_chart(runs: Sequence[Run]) -> Markup:
+    def draw(axes: Axes) -> None:
+        for curve in [*runs, *indices_of(runs)]:
+            point = (curve.performance.volatility, curve.performance.cagr)
+            curve.pen.mark(axes, *point, markersize=7.5)
+        axes.set(xlabel="Volatility, a year", ylabel="Return, a year")
+        axes.margins(0.12)
+        _percent_axes(axes)
+
+    return chart(draw, "Each run's return against its volatility", HALF)
+
+
+def prediction_chart(runs: Sequence[Run]) -> Markup:
+    def draw(axes: Axes) -> None:
+        for run in runs:
+            risks = in_return_units(run, risk_pairs(run))
+            look = {"markersize": 7.5} if len(risks) < 3 else {"markersize": 3.5, "alpha": 0.7}
+            run.pen.mark(axes, risks["predicted_risk"], risks["realised_risk"], **look)
+        axes.update_datalim([(0, 0), (0.001, 0.001)])
+        axes.margins(0.05)
+        axes.axline((0, 0), slope=1, color=MUTED, linewidth=0.8, linestyle=(0, (4, 3)))
+        axes.set(xlabel="Predicted risk", ylabel="Realised risk")
+        _percent_axes(axes)
+
+    return chart(draw, "Each decision's realised risk against its predicted risk", HALF)
+
+
+def in_return_units(run: Run, risks: pd.DataFrame) -> pd.DataFrame:
+    """A variance as its root, which can share an axis with CVaR and MAD."""
+    return risks**0.5 if run.optimizer.risk_measure == "variance" else risks
+
+
+def ladders(runs: Sequence[Run]) -> list[Ladder]:
+    groups: list[list[Run]] = []
+    for run in (run for run in runs if run.optimizer.limited):
+        group = next((group for group in groups if _differ_only_in_size(group[0], run)), None)
+        if group is None:
+            groups.append(group := [])
+        group.append(run)
+    return [
+        Ladder(
+            label=re.sub(r" K=\d+", "", group[0].label, count=1),
+            pen=replace(Pen.numbered(number), key=f"ladder-{number}"),
+            runs=sorted(group, key=_size),
+            twin=group[0].twin_among(runs),
+        )
+        for number, group in enumerate(g for g in groups if len(set(map(_size, g))) > 1)
+    ]
+
+
+def size_chart(ladders: Sequence[Ladder], figures: pd.Series, description: str) -> Markup:
+    """A column of the summary against K. A dotted line marks each unconstrained twin."""
+
+    def draw(axes: Axes) -> None:
+        sizes = sorted({_size(run) for ladder in ladders for run in ladder.runs})
+        for ladder in ladders:
+            own = [figures[run.label] for run in ladder.runs]
+            ladder.pen.draw(axes, list(map(_size, ladder.runs)), own, marker="o", markersize=5)
+            if ladder.twin:
+                level = [figures[ladder.twin.label]] * 2
+                ladder.pen.draw(axes, [sizes[0], sizes[-1]], level, linestyle=":")
+        axes.set_xlabel("K, the most assets held")
+        axes.xaxis.set_major_locator(FixedLocator(sizes, nbins=10))
+        percent_axis(axes.yaxis)
+
+    return chart(draw, f"{description} against K", (HALF[0], 3))
+
+
+def _size(run: Run) -> int:
+    return int(run.optimizer.settings()["max_assets"])
+
+
+def _differ_only_in_size(first: Run, second: Run) -> bool:
+    mandates = [mandate(run.optimizer) | {"max_assets": None} for run in (first, second)]
+    return mandates[0] == mandates[1] and first.shares_market_with(second)
+
+
+def _draw_curves(
+    axes: Axes, runs: Sequence[Run], series_of: Callable[[Curve], pd.Series], width: float = 1.3
+) -> None:
+    for curve in [*runs, *indices_of(runs)]:
+        series = _thinned(series_of(curve))
+        bold = 1 if isinstance(curve, Run) else 1.35
+        curve.pen.draw(axes, series.index, series, linewidth=width * bold)
+    axes.margins(x=0)
+    if isinstance(runs[0].performance.value.index, pd.DatetimeIndex):
+        date_axis(axes)
+
+
+def _thinned(series: pd.Series) -> pd.Series:
+    """The ends, and each stretch's highest and lowest row, so that no peak or trough is lost."""
+    if len(series) <= _MOST_POINTS:
+        return series
+    rows = series.reset_index(drop=True)
+    stretches = rows.groupby(rows.index * (_MOST_POINTS // 2) // len(rows))
+    return series.iloc[np.unique([0, len(rows) - 1, *stretches.idxmin(), *stretches.idxmax()])]
+
+
+def _percent_axes(axes: Axes) -> None:
+    axes.locator_params(nbins=6)
+    percent_axis(axes.xaxis)
+    percent_axis(axes.yaxis)

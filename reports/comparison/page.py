@@ -1,0 +1,125 @@
+"""The page that compares backtests: the answer first, then the evidence, then the small print."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+from markupsafe import Markup
+
+from sparsefolio.datafeeds.errors import counted
+from sparsefolio.reports.comparison import charts
+from sparsefolio.reports.comparison.holdings import holdings_over_time
+from sparsefolio.reports.comparison.pairs import Comparison
+from sparsefolio.reports.comparison.runs import Run, indices_of, ranked
+from sparsefolio.reports.comparison.verdict import Verdict
+from sparsefolio.reports.rendering.pages import day, frequency_name, money, period_name, render
+from sparsefolio.reports.statistics import significance
+from sparsefolio.strategies import BacktestResult
+
+_MOST_IN_COLOUR = 7  # more lines than this cannot be told apart, so the rest start in grey
+
+
+class Note(NamedTuple):
+    text: str
+    runs: list[str]  # empty if it is about all of them
+
+
+def comparison_page(
+    runs: Sequence[Run],
+    comparisons: Sequence[Comparison],
+    summary: pd.DataFrame,
+    verdict: Verdict,
+    *,
+    title: str,
+    warnings: Iterable[str],
+    failures: Mapping[str, str],
+) -> str:
+    order = ranked(runs)
+    ladders = charts.ladders(runs)
+    alarms = [Note(text, []) for text in dict.fromkeys(warnings)]
+    alarms += _gathered(runs, lambda result: result.warnings, without=alarms)
+    reach = [abs(end) for one in comparisons if one.test for end in (one.test.low, one.test.high)]
+    return render(
+        "comparison.html",
+        title=title,
+        facts=_shared_facts(runs),
+        verdict=verdict,
+        runs=runs,
+        ranked=order,
+        indices=indices_of(runs),
+        in_colour=order if len(order) <= _MOST_IN_COLOUR else [*order[:3], order[-1]],
+        figures=summary.to_dict("index"),
+        comparisons=sorted(comparisons, key=lambda comparison: order.index(comparison.run)),
+        reach=max(reach, default=0) or 1,
+        significance=significance,
+        risks={run: _mean_risks(run, summary) for run in runs},
+        holdings={run: holdings_over_time(run.result.holdings) for run in runs},
+        value_chart=charts.value_chart(runs),
+        risk_return_chart=charts.risk_return_chart(runs),
+        prediction_chart=charts.prediction_chart(runs),
+        ladders=ladders,
+        size_charts=_size_charts(ladders, summary),
+        failures=failures,
+        alarms=alarms,
+        notes=_gathered(runs, lambda result: result.notes, without=alarms),
+        survivors_only=not all(run.result.has_membership for run in runs),
+        same_dates=len({tuple(run.performance.value.index) for run in runs}) == 1,
+    )
+
+
+def _shared_facts(runs: Sequence[Run]) -> list[str]:
+    """The short facts that hold for every run. What varies is in the runs' labels."""
+    facts = [_facts(run.result) for run in runs]
+    return [fact for fact in facts[0] if all(fact in others for others in facts)]
+
+
+def _facts(result: BacktestResult) -> list[str]:
+    settings, dates = result.settings, result.value.index
+    schedule = "bought once and held"
+    if isinstance(settings.rebalance, int):
+        rows = counted(settings.rebalance, period_name(result.periods_per_year))
+        schedule = f"rebalanced every {rows.removeprefix('1 ')}"
+    elif settings.rebalance:
+        schedule = f"rebalanced {settings.rebalance}"
+    costs = [f"{settings.cost_bps:g} bp"] if settings.cost_bps else []
+    costs += [f"{money(settings.fee)} an order"] if settings.fee else []
+    return [
+        f"{day(dates[0])} to {day(dates[-1])}",
+        f"{counted(result.weights.shape[1], 'asset')}, {frequency_name(result.periods_per_year)}",
+        schedule,
+        f"costs of {' and '.join(costs)}" if costs else "no trading costs",
+    ]
+
+
+def _mean_risks(run: Run, summary: pd.DataFrame) -> pd.Series:
+    means = summary.loc[[run.label], ["predicted_risk", "realised_risk"]]
+    return charts.in_return_units(run, means).iloc[0]
+
+
+def _size_charts(ladders: Sequence[charts.Ladder], summary: pd.DataFrame) -> dict[str, Markup]:
+    if not ladders:
+        return {}
+    columns = {"Volatility, a year": "volatility", "Return, a year": "cagr"}
+    if any(ladder.runs[0].result.settings.track for ladder in ladders):
+        columns["Tracking error in sample, a year"] = "tracking_error_in_sample"
+        columns["Tracking error out of sample, a year"] = "tracking_error"
+    return {
+        name: charts.size_chart(ladders, summary[column], name) for name, column in columns.items()
+    }
+
+
+def _gathered(
+    runs: Sequence[Run],
+    texts_of: Callable[[BacktestResult], Iterable[str]],
+    without: Sequence[Note],
+) -> list[Note]:
+    """Each text once, with the runs that it is about."""
+    about: dict[str, list[str]] = {}
+    for run in runs:
+        for text in dict.fromkeys(texts_of(run.result)):
+            about.setdefault(text, []).append(run.label)
+    return [
+        Note(text, [] if len(labels) == len(runs) else labels)
+        for text, labels in about.items()
+        if text not in {note.text for note in without}
+    ]

@@ -1,0 +1,118 @@
+"""Everything that a backtest leaves in its folder."""
+
+import json
+import platform
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+
+from sparsefolio.datafeeds.files import StrPath
+from sparsefolio.reports.comparison import summary as tables
+from sparsefolio.reports.comparison.page import comparison_page
+from sparsefolio.reports.comparison.pairs import compare
+from sparsefolio.reports.comparison.runs import Run, prepare
+from sparsefolio.reports.comparison.verdict import verdict
+from sparsefolio.reports.rendering.pages import write_text
+from sparsefolio.reports.rendering.spreadsheet import write_csv
+from sparsefolio.reports.tearsheet.sheet import tearsheet
+from sparsefolio.strategies import BacktestResult
+
+FORMAT_VERSION = 1
+_LIBRARIES = (
+    *("sparsefolio", "backtrader", "cvxpy", "highspy", "numba"),
+    *("numpy", "pandas", "quantstats", "scipy"),
+)
+_OUR_MARK = b'<meta name="generator" content="sparsefolio '
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """A written report, which stands for its page wherever a path is wanted.
+
+    Attributes:
+        path: The comparison page.
+        headline: Its first sentence.
+        summary: What summary.csv holds, by run.
+    """
+
+    path: Path
+    headline: str
+    summary: pd.DataFrame = field(repr=False)
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+def write_report(
+    results: Iterable[BacktestResult],
+    out: StrPath,
+    *,
+    title: str = "Backtest",
+    warnings: Iterable[str] = (),
+    failures: Mapping[str, str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Report:
+    """Write the comparison page, a tear-sheet for each run, the CSV files and run.json.
+
+    Args:
+        results: The runs, in the order of the CSV files.
+        out: The folder. It is created if it is missing.
+        title: What the page is about, such as the market's name.
+        warnings: Further warnings to show, such as those of loading the prices.
+        failures: The cause of each run that gave no result, by its label.
+        progress: Called with the tear-sheets done and their total.
+    """
+    runs, folder, failures = prepare(results), Path(out), failures or {}
+    comparisons = compare(runs)
+    summary = tables.summary_table(runs, comparisons)
+    answer = verdict(runs, comparisons)
+    page = comparison_page(
+        runs, comparisons, summary, answer, title=title, warnings=warnings, failures=failures
+    )
+    write_csv(summary, folder / "summary.csv", index=True)
+    write_csv(tables.values_table(runs), folder / "values.csv", index=True)
+    write_csv(tables.weights_table(runs), folder / "weights.csv")
+    write_csv(tables.trades_table(runs), folder / "trades.csv")
+    write_text(folder / "run.json", _record(runs, failures))
+    write_text(folder / "report.html", page)
+    _remove_old_tearsheets(folder)
+    for done, run in enumerate(runs, 1):
+        index = run.index.performance if run.index else None
+        write_text(folder / run.tearsheet, tearsheet(run.label, run.performance, index))
+        if progress:
+            progress(done, len(runs))
+    return Report(folder / "report.html", answer.headline, summary)
+
+
+def _record(runs: Sequence[Run], failures: Mapping[str, str]) -> str:
+    """What it takes to repeat the runs. No clock time, so that a repeat gives the same file."""
+    hashes = {run.result.input_hash for run in runs}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "input_hash": hashes.pop() if len(hashes) == 1 else None,
+        "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+        "runs": [
+            {
+                "label": run.label,
+                "optimizer": run.optimizer.settings(),
+                "settings": run.result.settings.as_dict(),
+                "input_hash": run.result.input_hash,
+                "tearsheet": run.tearsheet,
+            }
+            for run in runs
+        ],
+        "failures": dict(failures),
+    }
+    return json.dumps(record, indent=2) + "\n"
+
+
+def _remove_old_tearsheets(folder: Path) -> None:
+    """Those of an earlier report would pass for this one's. Other files are left alone."""
+    for path in (folder / "tearsheets").glob("*.html"):
+        with path.open("rb") as stream:
+            ours = _OUR_MARK in stream.read(400)
+        if ours:
+            path.unlink()

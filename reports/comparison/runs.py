@@ -1,0 +1,165 @@
+"""Backtest results made ready to compare: each with a name, a pen, its figures and its rivals."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from sparsefolio.optimizers import MODELS, Optimizer
+from sparsefolio.reports.rendering.figures import DASHED, INK, Pen
+from sparsefolio.reports.statistics.metrics import Performance
+from sparsefolio.strategies import BacktestResult
+
+INDEX = "Index"
+DATE = "date"
+_HOW_SOLVED = ("solver", "effort", "time_limit", "threads", "beam", "relative_gap", "absolute_gap")
+_LONGEST_FILE_NAME = 80
+_WINDOWS_DEVICES = (
+    "con",
+    "prn",
+    "aux",
+    "nul",
+    *(f"{p}{n}" for p in ("com", "lpt") for n in range(10)),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A line on the page: a run's value, or the index's."""
+
+    label: str
+    pen: Pen
+    performance: Performance
+
+
+@dataclass(frozen=True, eq=False)
+class Run(Curve):
+    result: BacktestResult
+    index: Curve | None
+    tearsheet: str  # relative to the report's folder
+
+    @property
+    def optimizer(self) -> Optimizer:
+        return self.result.optimizer
+
+    def shares_market_with(self, other: "Run") -> bool:
+        """The same prices, dates and rules, so that only the optimizer differs."""
+        mine, theirs = self.result, other.result
+        return (mine.input_hash, mine.settings) == (theirs.input_hash, theirs.settings)
+
+    def twin_among(self, runs: Iterable["Run"]) -> "Run | None":
+        """The same run without the limits on the number of assets and the least weight."""
+        if not self.optimizer.limited:
+            return None
+        wanted = mandate(self.optimizer.unconstrained())
+        twins = (run for run in runs if mandate(run.optimizer) == wanted)
+        return next((run for run in twins if self.shares_market_with(run)), None)
+
+
+def prepare(results: Iterable[BacktestResult]) -> list[Run]:
+    """One run for each result, in order. Runs over the same dates share one index curve."""
+    results = list(results)
+    if not results:
+        raise ValueError("There is nothing to report. Pass at least one backtest result.")
+    rate = _riskless_rate(results)
+    indices = _index_curves(results, rate)
+    taken = [DATE, INDEX, *(index.label for index in indices if index)]
+    labels = distinct([result.label for result in results], "{} ({})", taken)
+    files = distinct(map(_file_name, labels), "{}-{}", _WINDOWS_DEVICES)
+    runs = [
+        Run(
+            label=labels[number],
+            pen=Pen.numbered(number),
+            performance=_performance(result.value, result, rate),
+            result=result,
+            index=indices[number],
+            tearsheet=f"tearsheets/{files[number]}.html",
+        )
+        for number, result in enumerate(results)
+    ]
+    order = ranked(runs)  # the best get the clearest pens
+    return [replace(run, pen=Pen.numbered(order.index(run))) for run in runs]
+
+
+def ranked(runs: Sequence[Run]) -> list[Run]:
+    """Best first: by Sharpe ratio, or by return if some run has none."""
+    if all_have_sharpe(runs):
+        return sorted(runs, key=lambda run: -run.performance.sharpe)
+    return sorted(runs, key=lambda run: -run.performance.total_return)
+
+
+def all_have_sharpe(runs: Sequence[Run]) -> bool:
+    return all(math.isfinite(run.performance.sharpe) for run in runs)
+
+
+def indices_of(runs: Sequence[Run]) -> list[Curve]:
+    """The index curves that the runs are held against, each once, the longest first."""
+    curves = dict.fromkeys(run.index for run in runs if run.index)
+    return sorted(curves, key=lambda curve: -len(curve.performance.value))
+
+
+def mandate(optimizer: Optimizer) -> dict[str, Any]:
+    """The problem that an optimizer solves, apart from how."""
+    return {key: value for key, value in optimizer.settings().items() if key not in _HOW_SOLVED}
+
+
+def model_columns(optimizer: Optimizer) -> dict[str, Any]:
+    """How a CSV file names an optimizer: as --model and --max-assets do."""
+    names = (name for name, model in MODELS.items() if type(optimizer) is model)
+    return {
+        "model": next(names, optimizer.name),
+        "max_assets": optimizer.settings().get("max_assets"),
+    }
+
+
+def distinct(names: Iterable[str], pattern: str, taken: Iterable[str] = ()) -> list[str]:
+    """The names, with a number added by `pattern` to each that was used before."""
+    used, result = set(taken), []
+    for name in names:
+        candidate, number = name, 1
+        while candidate in used:
+            number += 1
+            candidate = pattern.format(name, number)
+        used.add(candidate)
+        result.append(candidate)
+    return result
+
+
+def _index_curves(results: Sequence[BacktestResult], rate: float) -> list[Curve | None]:
+    curves: list[Curve] = []
+    own: dict[BacktestResult, Curve] = {}
+    for result in sorted(results, key=lambda result: -len(result.value)):
+        if (value := result.index_value) is None:
+            continue
+        curve = next((curve for curve in curves if curve.performance.value.equals(value)), None)
+        if curve is None:
+            label = f"{INDEX} for {result.label}" if curves else INDEX
+            label = distinct([label], "{} ({})", (curve.label for curve in curves))[0]
+            pen = Pen(f"index-{len(curves)}", INK, DASHED if curves else ())
+            curves.append(curve := Curve(label, pen, _performance(value, result, rate)))
+        own[result] = curve
+    return [own.get(result) for result in results]
+
+
+def _riskless_rate(results: Sequence[BacktestResult]) -> float:
+    """The first `risk_free` given, as a yearly log return. Sharpe ratios compare only on one."""
+    for result in results:
+        if rate := result.settings.risk_free:
+            growth = math.log1p(rate) if result.settings.simple_returns else rate
+            return growth * result.risk_periods_per_year
+    return 0.0
+
+
+def _performance(value: pd.Series, result: BacktestResult, rate: float) -> Performance:
+    per_year = result.periods_per_year
+    return Performance(value, result.settings.cash, per_year, math.expm1(rate / per_year))
+
+
+def _file_name(label: str) -> str:
+    """Lower-case letters, digits and hyphens: safe on every file system and in a link."""
+    words = re.findall(r"[a-z0-9]+", unicodedata.normalize("NFKD", label).lower())
+    return "-".join(words)[:_LONGEST_FILE_NAME] or "run"

@@ -1,0 +1,1 @@
+"""Frontiers as a page and CSV files."""

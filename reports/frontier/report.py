@@ -1,0 +1,144 @@
+"""Frontiers as two CSV files and a page."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sparsefolio.datafeeds.files import StrPath
+from sparsefolio.optimizers import Frontier, Optimizer
+from sparsefolio.reports.comparison.runs import distinct, model_columns
+from sparsefolio.reports.frontier import charts
+from sparsefolio.reports.frontier.charts import RISK_NAMES, Trace
+from sparsefolio.reports.rendering.figures import DASHED, INK, Pen
+from sparsefolio.reports.rendering.pages import percent, render, write_text
+from sparsefolio.reports.rendering.spreadsheet import write_csv
+
+Pairs = Sequence[tuple[Optimizer, Frontier]]
+
+
+def write_frontier_report(
+    frontiers: Mapping[Optimizer, Frontier] | Iterable[tuple[Optimizer, Frontier]],
+    out: StrPath,
+    *,
+    twins: Pairs = (),
+    title: str = "Frontiers",
+    at_least: bool = False,
+    warnings: Iterable[str] = (),
+) -> Path:
+    """Write frontier.csv, weights.csv and report.html under `out`, and return the page's path.
+
+    Args:
+        frontiers: Each optimizer with its frontier. With the unconstrained model among them, on
+            the same targets, the page shows what each limit costs.
+        out: The folder. It is created if it is missing.
+        twins: Unconstrained frontiers for the page alone, which stay out of the CSV files.
+        title: What the page is about, such as the market's name.
+        at_least: Whether the frontiers were solved with `at_least=True`.
+        warnings: Warnings to show, such as those of loading the prices.
+    """
+    pairs = list(frontiers.items() if isinstance(frontiers, Mapping) else frontiers)
+    if not pairs:
+        raise ValueError("There is nothing to report. Pass at least one optimizer and frontier.")
+    folder = Path(out)
+    sections = [_section(traces, at_least) for traces in _by_risk([*pairs, *twins]).values()]
+    page = render(
+        "frontier.html",
+        title=title,
+        headline=_headline(sections),
+        sections=sections,
+        at_least=at_least,
+        warnings=list(dict.fromkeys(warnings)),
+    )
+    write_csv(
+        _stacked(pairs, [frontier.to_frame() for _, frontier in pairs]), folder / "frontier.csv"
+    )
+    write_csv(_stacked(pairs, _weight_tables(pairs)), folder / "weights.csv")
+    write_text(folder / "report.html", page)
+    return folder / "report.html"
+
+
+def _stacked(pairs: Pairs, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The tables one below another, after the columns `model` and `max_assets`."""
+    keys = pd.DataFrame([model_columns(optimizer) for optimizer, _ in pairs])
+    keys = keys.astype({"max_assets": "Int64"})
+    repeated = keys.loc[keys.index.repeat([len(table) for table in tables])]
+    stacked = pd.concat(tables, ignore_index=True)
+    return pd.concat([repeated.reset_index(drop=True), stacked], axis=1)
+
+
+def _weight_tables(pairs: Pairs) -> list[pd.DataFrame]:
+    """Each point's target, and its weight in every ticker."""
+    tickers = list(dict.fromkeys(name for _, frontier in pairs for name in frontier.weights))
+    tables = []
+    for _, frontier in pairs:
+        table = frontier.weights.reindex(columns=tickers, fill_value=0.0).reset_index(drop=True)
+        targets = frontier.to_frame()[["target"]].reset_index(drop=True)
+        tables.append(pd.concat([targets, table], axis=1))
+    return tables
+
+
+def _by_risk(pairs: Pairs) -> dict[tuple[str, object], list[Trace]]:
+    """Only frontiers under the same measure of risk can share an axis."""
+    labels = distinct([optimizer.label for optimizer, _ in pairs], "{} ({})")
+    groups: dict[tuple[str, object], list[Trace]] = {}
+    for number, (optimizer, frontier) in enumerate(pairs):
+        traces = groups.setdefault((optimizer.risk_measure, optimizer.settings().get("tail")), [])
+        limited = sum(trace.optimizer.limited for trace in traces)
+        look = Pen.numbered(limited) if optimizer.limited else Pen("", INK, DASHED)
+        points = frontier.to_frame().sort_values("target", kind="stable", ignore_index=True)
+        pen = Pen(str(number), look.colour, look.dashes)
+        traces.append(Trace(labels[number], pen, optimizer, points))
+    return groups
+
+
+def _section(traces: Sequence[Trace], at_least: bool) -> dict[str, Any]:
+    reference = next((trace for trace in traces if not trace.optimizer.limited), None)
+    views = {"At least the target" if at_least else "Exact target": charts.as_solved(traces)}
+    if not at_least:
+        views["At least the target"] = charts.at_least(traces)
+    views["Efficient points alone"] = charts.efficient_alone(traces)
+    limited = any(trace.optimizer.limited for trace in traces)
+    return {
+        "risk": RISK_NAMES[traces[0].optimizer.risk_measure],
+        "rows": [_row(trace, reference) for trace in traces],
+        "views": views,
+        "assets_held": charts.assets_held(traces),
+        "price": charts.price_of_limit(traces, reference) if reference and limited else None,
+    }
+
+
+def _row(trace: Trace, reference: Trace | None) -> dict[str, Any]:
+    points = trace.points
+    found = points[points["risk"].notna()]
+    extra = pd.Series([math.nan])
+    if reference and trace.optimizer.limited:
+        extra = trace.extra_risk(reference)
+    return {
+        "trace": trace,
+        "statuses": points["status"].value_counts().to_dict(),
+        "efficient": int(points["efficient"].sum()),
+        "worst_gap": found["gap"].max(),
+        "most_assets": found["n_assets"].astype(float).max(),
+        "mean_extra": extra.mean(),
+        "worst_extra": extra.max(),
+    }
+
+
+def _headline(sections: Sequence[dict[str, Any]]) -> str:
+    """What the limits cost, where there is an unconstrained frontier to tell."""
+    rows = [row for section in sections for row in section["rows"]]
+    priced = [row for row in rows if math.isfinite(row["mean_extra"])]
+    if not priced:
+        return "The least risk for each return."
+    priced.sort(key=lambda row: row["mean_extra"])
+    costs = [f"{percent(row['mean_extra'])} for {row['trace'].label}" for row in priced]
+    span = costs[0] if len(costs) == 1 else f"between {costs[0]} and {costs[-1]}"
+    measure = "variance" if [section["risk"] for section in sections] == ["Variance"] else "risk"
+    patchy = any(row["trace"].points["risk"].isna().any() for row in priced)
+    return (
+        f"At the same return, holding few assets raises the {measure} by {span}, on average."
+        f"{' Some targets have no portfolio.' if patchy else ''}"
+    )

@@ -1,0 +1,1 @@
+"""One run's quantstats tear-sheet."""

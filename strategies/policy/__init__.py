@@ -1,0 +1,1 @@
+"""Deciding: when, from which past rows, and for which portfolio. It knows no broker."""

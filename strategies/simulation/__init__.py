@@ -1,0 +1,1 @@
+"""One backtest: the policy and its orders, run through backtrader and reviewed."""

@@ -1,0 +1,132 @@
+"""After the last row: from a strategy's journal to a result."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from sparsefolio.datafeeds.alignment import AlignedIndex
+from sparsefolio.datafeeds.errors import listing
+from sparsefolio.datafeeds.periods import row_label
+from sparsefolio.optimizers import Optimizer
+from sparsefolio.strategies.inputs import Inputs
+from sparsefolio.strategies.policy.decisions import period_returns, yearly_deviation
+from sparsefolio.strategies.policy.history import Floats
+from sparsefolio.strategies.policy.schedule import returns_per_year, rows_per_year, sampled_rows
+from sparsefolio.strategies.result import BacktestResult
+from sparsefolio.strategies.settings import FEWEST_RETURNS, Settings
+from sparsefolio.strategies.simulation.journal import Journal
+
+
+def review(
+    optimizer: Optimizer,
+    settings: Settings,
+    market: Inputs,
+    journal: Journal,
+    split: int,
+    index: AlignedIndex | None,
+) -> BacktestResult:
+    dates = market.prices.index.rename("date")
+    # The broker books an order's cost on the next bar. It belongs to the row of the trade.
+    after_costs = np.array(journal.values)
+    for row, order in journal.fills:
+        after_costs[row] -= order.cost
+    value = pd.Series(after_costs, dates, name=optimizer.label)
+    index_value = None
+    if index is not None:
+        closes = index.closes.to_numpy()[split:]
+        index_value = pd.Series(settings.cash * (closes / closes[0]), dates[split:], name="Index")
+    warnings = (*market.warnings, *journal.warnings, *_idle_warnings(journal, settings))
+    return BacktestResult(
+        label=optimizer.label,
+        optimizer=optimizer,
+        settings=settings,
+        value=value.iloc[split:],
+        index_value=index_value,
+        weights=journal.weights,
+        holdings=_amounts(journal, market.prices).set_axis(dates).div(value, axis=0).iloc[split:],
+        trades=journal.trades,
+        decisions=_decisions(optimizer, settings, journal, value),
+        skipped=journal.skipped,
+        ended=journal.ended,
+        notes=(*(index.notes if index else ()), *_notes(journal, dates), *warnings),
+        warnings=warnings,
+        periods_per_year=rows_per_year(dates),
+        risk_periods_per_year=returns_per_year(dates[: split + 1], settings),
+        has_membership=market.membership is not None,
+        input_hash=market.hash,
+    )
+
+
+def _amounts(journal: Journal, prices: pd.DataFrame) -> pd.DataFrame:
+    """The money in each asset ever held, after each row's trades."""
+    columns = sorted({order.column for _, order in journal.fills})
+    place = {column: i for i, column in enumerate(columns)}
+    traded = np.zeros((len(prices), len(columns)))
+    for row, order in journal.fills:
+        traded[row, place[order.column]] = order.shares
+    return prices.iloc[:, columns].ffill().fillna(0.0) * traded.cumsum(axis=0)
+
+
+def _decisions(
+    optimizer: Optimizer, settings: Settings, journal: Journal, value: pd.Series
+) -> pd.DataFrame:
+    last = len(value) - 1
+    bought = [min(decision.row + settings.lag, last) for decision in journal.decisions]
+    records = []
+    for decision, start, end in zip(journal.decisions, bought, [*bought[1:], last], strict=True):
+        portfolio = decision.portfolio
+        returns, index = _held_returns(settings, journal, value, start, end)
+        per_year = returns_per_year(value.index[: decision.row + 1], settings)
+        records.append(
+            {
+                "eligible": len(portfolio.weights),
+                "n_assets": int(np.count_nonzero(decision.weights)),
+                "expected_return": portfolio.expected_return,
+                "predicted_risk": portfolio.risk,
+                "realised_risk": _risk(optimizer, returns - index if settings.track else returns),
+                "lower_bound": portfolio.lower_bound,
+                "gap": portfolio.gap,
+                "status": portfolio.status,
+                "tracking_error_in": decision.tracking_error,
+                "tracking_error_out": yearly_deviation(returns - index, per_year),
+            }
+        )
+    return pd.DataFrame(records, value.index[[decision.row for decision in journal.decisions]])
+
+
+def _held_returns(
+    settings: Settings, journal: Journal, value: pd.Series, start: int, end: int
+) -> tuple[Floats, Floats]:
+    """The returns of the portfolio and the index while one decision held, less the next's costs."""
+    rows = start + sampled_rows(value.index[start : end + 1], settings)
+    values = np.append(value.to_numpy()[rows[:-1]], journal.values[end])
+    index = journal.history.index_closes(rows)
+    return period_returns(values, settings), period_returns(index, settings)
+
+
+def _risk(optimizer: Optimizer, returns: Floats) -> float:
+    return optimizer.risk_of(returns) if len(returns) >= FEWEST_RETURNS else math.nan
+
+
+def _idle_warnings(journal: Journal, settings: Settings) -> list[str]:
+    if journal.fills:
+        return []
+    if journal.decisions[0].row + settings.lag > journal.history.row:
+        return [f"Nothing was bought: with lag={settings.lag}, the prices end before the trades."]
+    return [f"Nothing was bought: cash of {settings.cash:g} does not pay for a single order."]
+
+
+def _notes(journal: Journal, dates: pd.Index) -> list[str]:
+    notes = list(journal.notes)
+    if not isinstance(dates, pd.DatetimeIndex):
+        notes.append("The prices have no dates, so yearly figures take a row to be a week.")
+    history = journal.history
+    shares = np.zeros(len(history.tickers))
+    for _, order in journal.fills:
+        shares[order.column] += order.shares
+    if stale := np.flatnonzero((shares > 0) & ~history.live).tolist():
+        last_dates = map(row_label, dates[history.quoted_on[stale]])
+        names = map("{} ({})".format, history.tickers[stale], last_dates)
+        notes.append(f"Held to the end at the last price of an ended series: {listing(names)}.")
+    return notes

@@ -1,0 +1,145 @@
+"""Running one backtest through a Cerebro."""
+
+import json
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+import backtrader as bt
+import pandas as pd
+
+from sparsefolio.datafeeds import DataWarning
+from sparsefolio.datafeeds.alignment import AlignedIndex, align_index
+from sparsefolio.datafeeds.periods import row_label
+from sparsefolio.optimizers import Optimizer
+from sparsefolio.strategies.inputs import Inputs, Membership
+from sparsefolio.strategies.policy.decisions import check_rules
+from sparsefolio.strategies.policy.schedule import split_row, window_rows
+from sparsefolio.strategies.result import BacktestResult
+from sparsefolio.strategies.settings import Rules, Settings
+from sparsefolio.strategies.simulation.journal import Journal
+from sparsefolio.strategies.simulation.quotes import Quotes, TableQuotes
+from sparsefolio.strategies.simulation.review import review
+from sparsefolio.strategies.simulation.strategy import OptimizerStrategy
+from sparsefolio.strategies.trading.broker import Costs
+
+Progress = Callable[[int, int], None]
+
+
+def backtest(
+    optimizer: Optimizer,
+    prices: pd.DataFrame,
+    index: pd.Series | pd.DataFrame | None = None,
+    *,
+    membership: pd.DataFrame | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> BacktestResult:
+    """Estimate up to the split, buy at its close, then hold or rebalance to the last row.
+
+    Args:
+        optimizer: Chooses each portfolio.
+        prices: Closes, dates by tickers, NaN where there is none.
+        index: The closes of the index to compare with, or to `track`.
+        membership: A table of ticker, from and to that limits the market at each date.
+        progress: Called with the rows done and their total.
+        **settings: The fields of `Settings`: a target, `split`, `rebalance`, `window`, `lag`,
+            `cash`, `cost_bps`, `fee`, `whole_shares` and more. A target is per period, in log
+            returns unless `simple_returns` is set.
+
+    Raises:
+        InfeasibleError: No window had a portfolio. If only some have none, they keep the
+            holdings and are listed in the result's `skipped`.
+    """
+    run = Run(optimizer, Settings.of(settings))
+    result = run.execute(Inputs.of(prices, index, membership), progress)
+    for message in result.warnings:
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A backtest, less its data."""
+
+    optimizer: Optimizer
+    settings: Settings
+
+    def describe(self) -> dict[str, Any]:
+        """All that the result depends on besides the data, ready for JSON."""
+        limits = {k: v for k, v in self.optimizer.settings().items() if k != "threads"}
+        return {"optimizer": limits, "settings": self.settings.as_dict()}
+
+    @property
+    def identity(self) -> str:
+        """Equal for runs that give the same result. A subclass may keep its parent's name."""
+        return json.dumps([type(self.optimizer).__qualname__, self.describe()], sort_keys=True)
+
+    def prepare(self, market: Inputs) -> tuple[int, AlignedIndex | None]:
+        """The split's row and the index on the prices' rows. Raises all that can be foreseen."""
+        prices, settings = market.prices, self.settings
+        check_rules(self.optimizer, settings, prices.columns, market.index is not None)
+        split = split_row(prices.index, settings)
+        if market.membership:
+            market.membership.on(prices.index[split])
+        if market.index is None:
+            return split, None
+        first = window_rows(prices.index[: split + 1], settings)[0] if settings.track else split
+        return split, align_index(
+            market.index,
+            prices,
+            first=int(first),
+            known=split + 1,
+            strict=settings.track,
+            carry=settings.carry,
+        )
+
+    def execute(self, market: Inputs, progress: Progress | None = None) -> BacktestResult:
+        split, index = self.prepare(market)
+        quotes = TableQuotes(market.prices, None if index is None else index.closes)
+        journal = self._simulate(quotes, market.membership, progress)
+        if not journal.decisions:
+            row, error = journal.failures[0]
+            others = ", nor on any later date" if len(journal.failures) > 1 else ""
+            date = row_label(market.prices.index[row])
+            raise type(error)(f"No portfolio on {date}{others}. {error}") from None
+        return review(self.optimizer, self.settings, market, journal, split, index)
+
+    def _simulate(
+        self, quotes: TableQuotes, membership: Membership | None, progress: Progress | None
+    ) -> Journal:
+        settings = self.settings
+        cerebro = bt.Cerebro(stdstats=False)
+        cerebro.adddata(quotes.market, name="market")
+        cerebro.broker.setcash(settings.cash)
+        cerebro.broker.addcommissioninfo(
+            Costs(commission=settings.cost_bps / 10_000, fee=settings.fee)
+        )
+        cerebro.addstrategy(
+            _TableStrategy,
+            optimizer=self.optimizer,
+            quotes=quotes,
+            membership=membership,
+            progress=progress,
+            **{field.name: getattr(settings, field.name) for field in fields(Rules)},
+        )
+        return cerebro.run()[0].journal
+
+
+class _TableStrategy(OptimizerStrategy):
+    """The same strategy, reading a table in place of one feed per asset."""
+
+    params = (("quotes", None), ("progress", None))
+
+    def next(self) -> None:
+        super().next()
+        rows = len(self.p.quotes.calendar)
+        if self.p.progress and len(self) <= rows:
+            self.p.progress(len(self), rows)
+
+    def stop(self) -> None:
+        """The result carries the warnings, so that they also come back from another process."""
+
+    def _open_market(self) -> tuple[Quotes, Membership | None]:
+        return self.p.quotes, self.p.membership

@@ -1,0 +1,186 @@
+"""The backtrader strategy: it reads each bar, decides when that is due, and sends the orders."""
+
+import warnings
+from dataclasses import fields
+from typing import Any
+
+import backtrader as bt
+import numpy as np
+
+from sparsefolio.datafeeds import DataWarning
+from sparsefolio.datafeeds.errors import listing
+from sparsefolio.datafeeds.periods import row_label
+from sparsefolio.optimizers import InfeasibleError, Optimizer, SolveError
+from sparsefolio.strategies.inputs import Membership
+from sparsefolio.strategies.policy.decisions import check_rules, decide
+from sparsefolio.strategies.policy.history import Floats, History
+from sparsefolio.strategies.policy.schedule import Schedule, split_row
+from sparsefolio.strategies.settings import Rules
+from sparsefolio.strategies.simulation.journal import Ending, Journal
+from sparsefolio.strategies.simulation.quotes import FeedQuotes, Quotes
+from sparsefolio.strategies.trading.broker import check_stocklike, order_cost
+from sparsefolio.strategies.trading.orders import Account, Order, rebalance, sell_off
+
+_REFUSED = (bt.Order.Margin, bt.Order.Rejected, bt.Order.Canceled, bt.Order.Expired)
+
+
+class OptimizerStrategy(bt.Strategy):
+    """Holds the portfolio that an optimizer chooses from the Cerebro's feeds.
+
+    It trades at the close, for which it turns on the broker's cheat-on-close. In a Cerebro with
+    `cheat_on_open=True` it trades at the next open instead. Cash and costs are the broker's.
+
+    Params:
+        optimizer: Any optimizer. Its tickers are the feeds' names.
+        index: The name of the feed that is the index. That feed is never traded.
+        membership: A table of ticker, from and to that limits the market at each date.
+
+    The other params are the keywords of `backtest`, but for `cash`, `cost_bps` and `fee`.
+
+    Attributes:
+        journal: Has the tables `weights`, `trades`, `skipped` and `ended`.
+    """
+
+    params = (
+        ("optimizer", None),
+        ("index", None),
+        ("membership", None),
+        *((field.name, field.default) for field in fields(Rules)),
+    )
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._rules = Rules(**{field.name: getattr(self.p, field.name) for field in fields(Rules)})
+        self._quotes, self._membership = self._open_market()
+        self._optimizer = self._make_optimizer()
+        tickers, calendar = self._quotes.tickers, self._quotes.calendar
+        check_rules(self._optimizer, self._rules, tickers, self._quotes.has_index)
+        first = None if calendar is None else split_row(calendar, self._rules)
+        self._schedule = Schedule(self._rules, first)
+        self._history = History(tickers, self._rules.carry)
+        self.journal = Journal(self._history)
+        self._held: dict[int, Any] = {}  # feeds by column
+        self._waiting: dict[int, Floats | None] = {}  # weights by the row of their trades
+        self._at_open = self.env.p.cheat_on_open and getattr(self.broker.p, "coo", False)
+        if hasattr(self.broker, "set_coc") and not self._at_open:
+            self.broker.set_coc(True)
+
+    def next(self) -> None:
+        bar = self._quotes.read()
+        if bar is None:
+            return
+        self._history.append(*bar)
+        self.journal.values.append(self.broker.getvalue())
+        if self._schedule.is_due(self._history.dates):
+            self._waiting[self._history.row + self._rules.lag] = self._decide()
+        if self._history.row in self._waiting and not self._at_open:
+            self._trade(self._history.last)
+
+    def next_open(self) -> None:
+        if self._at_open and self._history.row in self._waiting:
+            self._trade(self._opens())
+
+    # Backtrader calls these instead until every feed has started.
+
+    def prenext(self) -> None:
+        self.next()
+
+    def prenext_open(self) -> None:
+        self.next_open()
+
+    def notify_order(self, order: Any) -> None:
+        if "asset_column" not in order.info:  # one that a subclass sent
+            return
+        column, row = order.info["asset_column"], order.info["history_row"]
+        if order.status in _REFUSED:
+            raise RuntimeError(
+                f"The broker refused the order of {row_label(self._history.dates[row])} for "
+                f"{order.size:g} {self._history.tickers[column]}: {order.getstatusname()}. "
+                "Does something else spend its cash?"
+            )
+        if order.status == order.Completed:
+            done = order.executed
+            price = done.exbits[0].price if len(done.exbits) == 1 else done.price
+            self.journal.fills.append((row, Order(column, done.size, price, done.comm)))
+            if not self.getposition(order.data).size and self._held.pop(column, None) is not None:
+                self._quotes.release(column)
+
+    def stop(self) -> None:
+        for message in self.journal.warnings:
+            warnings.warn(message, DataWarning, stacklevel=1)
+        if not self.journal.decisions:
+            causes = [str(error) for _, error in self.journal.failures]
+            cause = causes[0] if causes else "The feeds end before the first decision."
+            warnings.warn(f"The strategy never invested. {cause}", DataWarning, stacklevel=1)
+
+    def qbuffer(self, savemem: int = 0, replaying: bool = False) -> None:
+        # Cut to one bar by `exactbars=1`, a feed with a gap shows the bar after the gap.
+        super().qbuffer(min(savemem, 0), replaying)
+
+    def _make_optimizer(self) -> Optimizer:
+        return self.p.optimizer
+
+    def _open_market(self) -> tuple[Quotes, Membership | None]:
+        for data in self.datas:
+            check_stocklike(self.broker, data)
+        quotes = FeedQuotes(self, self.p.index, self._rules.carry)
+        table = self.p.membership
+        return quotes, None if table is None else Membership(table, quotes.tickers)
+
+    def _decide(self) -> Floats | None:
+        """The weights to trade to, or None to keep the holdings."""
+        history = self._history
+        if self._rules.window is None:
+            self.journal.shut_out.update(np.flatnonzero(history.live & ~history.complete_since(0)))
+        # A portfolio that is chosen but not yet bought is what the next one will replace.
+        chosen = [weights for weights in self._waiting.values() if weights is not None]
+        holdings = chosen[-1] if chosen else self._account(history.last).weights
+        try:
+            decision = decide(self._optimizer, self._rules, history, holdings, self._membership)
+        except (InfeasibleError, SolveError) as error:
+            self.journal.failures.append((history.row, error))
+            return None
+        self.journal.decisions.append(decision)
+        return decision.weights
+
+    def _trade(self, prices: Floats) -> None:
+        history = self._history
+        weights, ended = self._waiting.pop(history.row), ~history.live
+        account = self._account(prices)
+        if weights is None:
+            orders = sell_off(account, ended)
+        else:
+            orders = rebalance(account, np.where(ended, 0.0, weights), self._rules.whole_shares)
+            if len(lost := history.tickers[ended & (weights > 0)]):
+                self.journal.notes.append(
+                    f"{listing(lost)} ended between the decision and the trades of "
+                    f"{row_label(history.dates[-1])}, so that weight stayed in cash."
+                )
+        for order in orders:
+            self._send(order, history.row + self._at_open)
+            if ended[order.column]:
+                last_row = int(history.quoted_on[order.column])
+                self.journal.endings.append(Ending(history.row, order, last_row))
+
+    def _send(self, order: Order, row: int) -> None:
+        feed = self._held[order.column] = self._quotes.feed(order.column)
+        send = self.buy if order.shares > 0 else self.sell
+        info = {"asset_column": order.column, "history_row": row, "coc": not self._at_open}
+        send(data=feed, size=abs(order.shares), **info)
+
+    def _account(self, prices: Floats) -> Account:
+        shares, paid = np.zeros(len(prices)), np.zeros(len(prices))
+        for column, feed in self._held.items():
+            position = self.getposition(feed)
+            shares[column], paid[column] = position.size, position.price
+        return Account(self.broker.getcash(), shares, prices, paid, self._cost)
+
+    def _cost(self, column: int, shares: float, price: float) -> float:
+        return order_cost(self.broker, self._quotes.feed(column), shares, price)
+
+    def _opens(self) -> Floats:
+        """The prices at which the broker fills under cheat-on-open."""
+        opens = self._history.last.copy()
+        for column in np.flatnonzero(np.isfinite(opens)):
+            opens[column] = self._quotes.feed(int(column)).open[0]
+        return opens

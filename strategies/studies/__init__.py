@@ -1,0 +1,1 @@
+"""Many backtests: grids, the executors that run them, and saved runs."""

@@ -1,0 +1,1 @@
+"""Trading: from weights to orders, and what they cost."""

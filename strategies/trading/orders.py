@@ -1,0 +1,166 @@
+"""The orders: from target weights to share counts that the cash pays for, costs included."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsefolio.strategies.policy.history import Floats, Mask
+
+# What an order costs, from its asset's column, its shares (negative for a sale) and its price.
+Cost = Callable[[int, float, float], float]
+
+_RESERVE = 1e-13  # the share of the value left in cash, so that rounding never overdraws it
+_DUST = 1e-11  # an order for less than this share of the value is rounding, not a trade
+_MOST_STEPS = 200
+
+
+class Order(NamedTuple):
+    column: int
+    shares: float  # negative for a sale
+    price: float
+    cost: float
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    """Cash and shares at one moment.
+
+    Attributes:
+        prices: By asset. NaN is allowed for one that is neither held nor to be bought.
+        paid: The average price paid for the shares held, from which a broker books a sale.
+    """
+
+    cash: float
+    shares: Floats
+    prices: Floats
+    paid: Floats
+    cost: Cost
+
+    @property
+    def amounts(self) -> Floats:
+        return np.where(self.shares != 0, self.shares * self.prices, 0.0)
+
+    @property
+    def value(self) -> float:
+        # Summed exactly, so that it does not depend on the assets that are not held.
+        return self.cash + math.fsum(self.amounts[self.shares != 0])
+
+    @property
+    def weights(self) -> Floats:
+        return self.amounts / self.value
+
+    def order(self, column: int, shares: float) -> Order:
+        price = float(self.prices[column])
+        return Order(column, shares, price, self.cost(column, shares, price) if shares else 0.0)
+
+    def orders(self, changes: Floats) -> list[Order]:
+        return [self.order(int(i), float(changes[i])) for i in np.flatnonzero(changes)]
+
+    def cash_after(self, changes: Floats) -> float:
+        return self.cash - math.fsum(map(_outlay, self.orders(changes)))
+
+
+def rebalance(account: Account, weights: Floats, whole_shares: bool) -> list[Order]:
+    """The orders, sales first, after which the assets have these weights of what is left.
+
+    Weights that sum to less than 1 leave the rest in cash.
+    """
+    changes = _exact_changes(account, weights)
+    if whole_shares:
+        changes = _rounded(account, weights, changes)
+    return _affordable(account, account.orders(changes), whole_shares)
+
+
+def sell_off(account: Account, assets: Mask) -> list[Order]:
+    """The orders that sell these assets and leave the others alone."""
+    return _affordable(account, account.orders(np.where(assets, -account.shares, 0.0)), False)
+
+
+def _outlay(order: Order) -> float:
+    return order.shares * order.price + order.cost
+
+
+def _exact_changes(account: Account, weights: Floats) -> Floats:
+    """Changes in fractional shares, leaving out adjustments worth less than they cost."""
+    adjusted = weights > 0
+    dust = _DUST * account.value
+    while True:
+        changes = _self_financing(account, weights, adjusted)
+        pointless = [
+            order.column
+            for order in account.orders(np.where(adjusted, changes, 0.0))
+            if abs(order.shares) * order.price <= max(order.cost, dust)
+        ]
+        if not pointless:
+            return changes
+        adjusted[pointless] = False
+
+
+def _self_financing(account: Account, weights: Floats, adjusted: Mask) -> Floats:
+    """Close the assets of weight 0, and scale the `adjusted` ones to what the costs leave.
+
+    The costs depend on the orders and the orders on the costs, so iterate to the fixed point.
+    Each step shrinks the error by the cost rate.
+    """
+    changes = np.where(weights > 0, 0.0, -account.shares)
+    if not adjusted.any():
+        return changes
+    value = capital = account.value
+    idle = max(1 - math.fsum(weights), 0.0)
+    flexible = math.fsum(weights[adjusted]) + idle
+    shares_per_unit = weights[adjusted] / account.prices[adjusted]
+    for _ in range(_MOST_STEPS):
+        changes[adjusted] = shares_per_unit * capital - account.shares[adjusted]
+        spare = account.cash_after(changes) - idle * capital - _RESERVE * value
+        if abs(spare) < _RESERVE * value / 10 or (capital == 0 and spare < 0):
+            break
+        capital = max(capital + spare / flexible, 0.0)
+    return changes
+
+
+def _rounded(account: Account, weights: Floats, exact: Floats) -> Floats:
+    """Round each order down, then up to the nearest share while the cash lasts."""
+    least = -np.floor(account.shares)
+    changes = np.where(weights > 0, np.maximum(np.floor(exact), least), exact)
+    spare = account.cash_after(changes) + _RESERVE * account.value
+    shortfall = exact - changes
+    for column in map(int, np.argsort(-shortfall, kind="stable")):
+        if shortfall[column] < 0.5:
+            break
+        fewer, more = (account.order(column, changes[column] + step) for step in (0, 1))
+        extra = _outlay(more) - _outlay(fewer)
+        if extra <= spare:
+            changes[column] += 1
+            spare -= extra
+    return changes
+
+
+def _affordable(account: Account, orders: list[Order], whole_shares: bool) -> list[Order]:
+    """Put sales first, and cut any order that would overdraw the cash when its turn comes."""
+    # The sale that brings in most goes first, since one worth less than its fee takes cash out.
+    sales = sorted((order for order in orders if order.shares < 0), key=_outlay)
+    cash, accepted = account.cash, []
+    for order in sales + [order for order in orders if order.shares > 0]:
+        while order.shares > 0 and (lack := -_booked(account, cash, order)) > 0:
+            cut = max(lack / order.price, math.ulp(order.shares))
+            cut = math.ceil(cut) if whole_shares else cut
+            order = account.order(order.column, max(order.shares - cut, 0.0))
+        if order.shares and (left := _booked(account, cash, order)) >= 0:
+            cash = left
+            accepted.append(order)
+    return accepted
+
+
+def _booked(account: Account, cash: float, order: Order) -> float:
+    """The cash after an order, rounded as backtrader's broker rounds it.
+
+    It checks a sale at the price, then books it as the price paid plus the profit. The two can
+    differ in the last bit, and it rejects an order that is one bit short.
+    """
+    if order.shares > 0:
+        return cash - order.shares * order.price - order.cost
+    sold, paid = -order.shares, float(account.paid[order.column])
+    return cash + min(sold * order.price, sold * paid + sold * (order.price - paid)) - order.cost
