@@ -17,7 +17,10 @@ class Portfolio:
         risk: Per period, in the units of the model's risk measure.
         expected_return: The mean return per period.
         lower_bound: No portfolio within the same limits has less risk.
-        gap: The largest share of the risk that a better portfolio could remove.
+        gap: The largest share of the risk that a better portfolio could remove. For
+            `max_return`, the largest share of the return that one could add.
+        return_bound: For `max_return`: no portfolio within its limits has more return.
+        optimum: With `keep_within`: the portfolio that would have been chosen without it.
     """
 
     weights: pd.Series
@@ -25,6 +28,8 @@ class Portfolio:
     expected_return: float
     lower_bound: float
     gap: float
+    return_bound: float | None = None
+    optimum: "Portfolio | None" = None
 
     @property
     def status(self) -> Literal["optimal", "feasible"]:
