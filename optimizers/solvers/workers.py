@@ -4,11 +4,10 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from functools import cache
-from typing import Any, TypeVar
+from contextlib import ExitStack
+from typing import TypeVar
 
-from threadpoolctl import ThreadpoolController
-
+from sparsefolio.optimizers.solvers.blas import limit_this_thread, serial_blas
 from sparsefolio.optimizers.solvers.kernels.compiler import solver_time
 
 Item = TypeVar("Item")
@@ -48,18 +47,19 @@ class Workers:
         self.threads = threads or cores()
         self._deadline = solver_time() + (float("inf") if time_limit is None else time_limit)
         self._executor = executor
-        self._pool = ThreadPoolExecutor(self.threads, "sparsefolio")
+        self._pool = ThreadPoolExecutor(self.threads, "sparsefolio", limit_this_thread)
+        self._held = ExitStack()
         self._owner = threading.get_ident()
         self._abandoned = False
 
     def __enter__(self) -> "Workers":
-        _blas.acquire()
+        self._held.enter_context(serial_blas())
         return self
 
     def __exit__(self, *_: object) -> None:
         self._abandoned = True  # after Ctrl-C, running tasks end with their current slice
         self._pool.shutdown(wait=False, cancel_futures=True)
-        _blas.release()
+        self._held.close()
 
     @property
     def seconds_left(self) -> float:
@@ -119,28 +119,3 @@ def _result(future: Future[Result]) -> Result:
     while not wait([future], timeout=0.2).done:  # an endless wait would miss Ctrl-C on Windows
         pass
     return future.result()
-
-
-class _SerialBlas:
-    """Keeps BLAS on one thread while any call runs: its own threads would change the rounding."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._calls = 0
-        self._limit: Any = None
-
-    def acquire(self) -> None:
-        with self._lock:
-            if self._calls == 0:
-                self._limit = _libraries().limit(limits=1, user_api="blas")
-            self._calls += 1
-
-    def release(self) -> None:
-        with self._lock:
-            self._calls -= 1
-            if self._calls == 0:
-                self._limit.restore_original_limits()
-
-
-_libraries = cache(ThreadpoolController)
-_blas = _SerialBlas()
