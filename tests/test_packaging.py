@@ -24,7 +24,7 @@ OPTIONAL = [
 CONSTRAINTS = (ROOT / "constraints.txt").read_text(encoding="utf-8").splitlines()
 PINS = {canonicalize_name(line.partition("==")[0]): line.partition("==")[2] for line in CONSTRAINTS}
 # Imported only when the user has asked for them, or if they happen to be there.
-WHEN_INSTALLED = {"distributed", "gurobipy", "psutil"}
+WHEN_INSTALLED = {"IPython", "distributed", "gurobipy", "psutil"}
 
 
 def files():

@@ -7,12 +7,12 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from typing import TypeVar
 
+from sparsefolio.optimizers.progress import Progress, as_callback
 from sparsefolio.optimizers.solvers.blas import limit_this_thread, serial_blas
 from sparsefolio.optimizers.solvers.kernels.compiler import solver_time
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Progress = Callable[[int, int], None]  # is told the points done, and their total
 OnSolved = Callable[[int], None]  # is told how many more points are done
 
 
@@ -23,13 +23,12 @@ def cores() -> int:
 
 def tally(progress: Progress | None, total: int) -> OnSolved:
     """Turn reports of points solved into reports of progress."""
-    done = 0
+    done, report = 0, as_callback(progress, "points")
 
     def on_solved(points: int) -> None:
         nonlocal done
         done += points
-        if progress is not None:
-            progress(done, total)
+        report(done, total)
 
     on_solved(0)
     return on_solved

@@ -5,8 +5,8 @@ renders and a dollar sign is not mathematics.
 """
 
 import io
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
@@ -85,6 +85,29 @@ class Pen:
 def house_style() -> AbstractContextManager[None]:
     """Our style, whatever the user's own matplotlib settings are; theirs come back afterwards."""
     return matplotlib.style.context(["default", _STYLE])
+
+
+@contextmanager
+def canvas(ax: Axes | None, size: tuple[float, float] = (8, 4.4)) -> Iterator[Axes]:
+    """For a result's `plot`: the user's axes in their own style, or new pyplot ones in ours.
+
+    Text written within the block is never read as mathematics.
+    """
+    if ax is None:
+        from matplotlib import pyplot
+
+        # Outside the style, whose end would undo what a notebook's backend sets as it starts.
+        figure = pyplot.figure(figsize=size, layout="constrained")
+        with house_style():
+            ax = figure.add_subplot()
+            yield ax
+            for axis in (ax.xaxis, ax.yaxis):
+                axis.get_major_ticks()  # made now, they keep the style
+    elif isinstance(ax, Axes):
+        with matplotlib.rc_context({"text.parse_math": False, "text.usetex": False}):
+            yield ax
+    else:
+        raise ValueError(f"ax must be one set of matplotlib axes, not {type(ax).__name__}.")
 
 
 def chart(
