@@ -5,7 +5,7 @@ import ast
 from support import ROOT
 
 # A package may import only from the layers after its own.
-LAYERS = [{"cli"}, {"benchmarks"}, {"reports"}, {"strategies"}, {"optimizers", "datafeeds"}]
+LAYERS = [{"cli"}, {"benchmarks"}, {"reports"}, {"strategies"}, {"optimizers"}, {"datafeeds"}]
 PACKAGES = sorted(set().union(*LAYERS))
 # Within a package, a folder may import only from those after it.
 FOLDERS = {
