@@ -22,6 +22,8 @@ COMMANDS: list[Callable[..., None]] = [demo, optimize, frontier, backtest, fetch
 
 DEBUG_VARIABLE = "SPARSEFOLIO_DEBUG"
 INTERRUPTED = 130
+# The base of all usage errors, which is click's in older versions of typer and its own in newer.
+_CommandError: Any = next(one for one in typer.BadParameter.__mro__ if Exception in one.__bases__)
 
 
 def build_app() -> typer.Typer:
@@ -47,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     with console.showing_notices(lambda message: as_flags(message, flags)):
         try:
             status = root.main(arguments, "sparsefolio", standalone_mode=False)
-        except typer.TyperException as error:
+        except _CommandError as error:
             console.error(_describe_usage(error))
             status = error.exit_code
         except Exception as error:
@@ -85,7 +87,7 @@ def _flags_of(command: Any) -> set[str]:
     return flags.union(*map(_flags_of, getattr(command, "commands", {}).values()))
 
 
-def _describe_usage(error: typer.TyperException) -> str:
+def _describe_usage(error: Any) -> str:
     message = error.format_message().replace("Value error, ", "")  # pydantic's own prefix
     context = getattr(error, "ctx", None)
     return f"{message}\nSee '{context.command_path} --help'." if context else message

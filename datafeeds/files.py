@@ -21,6 +21,17 @@ def atomic_write(path: StrPath) -> Iterator[Path]:
     draft = target.with_name(f".{secrets.token_hex(6)}.part{target.suffix}")
     try:
         yield draft
-        draft.replace(target)
+        _replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """An error names the target, since the draft will be gone."""
+    try:
+        draft.replace(target)
+    except OSError as error:
+        cause = error.strerror
+        if isinstance(error, PermissionError):  # Windows keeps a file that a program has open
+            cause = f"{cause}. If it is open in Excel or another program, close it and try again"
+        raise OSError(error.errno, cause, str(target)) from None

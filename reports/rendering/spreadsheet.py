@@ -10,7 +10,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 def write_csv(table: pd.DataFrame, path: StrPath, *, index: bool = False) -> None:
     """Write `table` whole or not at all, with every digit of its numbers.
 
-    Text that a spreadsheet would run as a formula gets an apostrophe in front.
+    Text that a spreadsheet would run as a formula gets an apostrophe in front. A file that is not
+    plain ASCII starts with UTF-8's mark, without which Excel garbles accents.
     """
     safe = table.reset_index(allow_duplicates=True) if index else table.copy()
     for position, kind in enumerate(safe.dtypes):
@@ -18,8 +19,9 @@ def write_csv(table: pd.DataFrame, path: StrPath, *, index: bool = False) -> Non
             cells = [_as_text(cell) for cell in safe.iloc[:, position]]
             safe.isetitem(position, pd.array(cells, dtype=object))
     safe.columns = pd.Index([_as_text(name) for name in safe.columns])
+    text = safe.to_csv(index=False, lineterminator="\n")
     with atomic_write(path) as draft:
-        safe.to_csv(draft, index=False, encoding="utf-8", lineterminator="\n")
+        draft.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
 
 
 def _as_text(cell: object) -> object:

@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
@@ -12,14 +13,19 @@ from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExec
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
+from multiprocessing.context import SpawnContext, SpawnProcess
 from pathlib import Path
+from types import ModuleType
 from typing import Any
+
+import cloudpickle
 
 from sparsefolio.optimizers.solvers.workers import cores
 
 logger = logging.getLogger(__name__)
 
 CONNECT_SECONDS = 10
+MOST_ON_WINDOWS = 61  # processes: it cannot wait on more
 
 
 @contextmanager
@@ -66,19 +72,24 @@ class ThisProcess(Executor):
 
 
 class LocalProcesses(Executor):
-    """A process pool that starts afresh when one of its workers has died."""
+    """A process pool that starts afresh when one of its workers has died.
+
+    Its workers do not run the user's script again, so that needs no `__main__` guard. What a
+    script or a notebook defines travels by value instead.
+    """
 
     def __init__(self, workers: int) -> None:
-        self.workers = workers
+        self.workers = min(workers, MOST_ON_WINDOWS) if sys.platform == "win32" else workers
         self._pool = self._new_pool()
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        call = cloudpickle.dumps((fn, args, kwargs))
         try:
-            return self._pool.submit(fn, *args, **kwargs)
+            return self._pool.submit(_make, call)
         except BrokenExecutor:
             self._pool.shutdown()
             self._pool = self._new_pool()
-            return self._pool.submit(fn, *args, **kwargs)
+            return self._pool.submit(_make, call)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._pool.shutdown(wait, cancel_futures=cancel_futures)
@@ -90,8 +101,39 @@ class LocalProcesses(Executor):
 
     def _new_pool(self) -> ProcessPoolExecutor:
         # A child forked after HiGHS has run hangs in its own solve.
-        context = multiprocessing.get_context("spawn")
-        return ProcessPoolExecutor(self.workers, context, initializer=_start_worker)
+        return ProcessPoolExecutor(self.workers, _Context(), initializer=_start_worker)
+
+
+class _Process(SpawnProcess):
+    _starting = threading.Lock()
+
+    def start(self) -> None:
+        """A spawned process runs the file of its parent's `__main__`, so it is shown none."""
+        with self._starting:
+            script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+            try:
+                super().start()
+            finally:
+                sys.modules["__main__"] = script
+
+
+class _Context(SpawnContext):
+    Process = _Process
+
+
+@dataclass(frozen=True)
+class _ByValue:
+    """Arrives in another process as its content."""
+
+    content: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickle.loads, (cloudpickle.dumps(self.content),)
+
+
+def _make(call: bytes) -> _ByValue:
+    function, args, kwargs = pickle.loads(call)
+    return _ByValue(function(*args, **kwargs))
 
 
 def _start_worker() -> None:
@@ -140,11 +182,11 @@ def shared(executor: Executor, data: Any) -> Iterator[Any]:
     client = getattr(executor, "_client", None)
     if client is not None:
         # The result of a task, unlike scattered data, is made again if its worker dies.
-        yield client.submit(pickle.loads, pickle.dumps(data), pure=False)
+        yield client.submit(pickle.loads, cloudpickle.dumps(data), pure=False)
     elif isinstance(executor, LocalProcesses | ProcessPoolExecutor):
         with tempfile.TemporaryDirectory(prefix="sparsefolio-") as private:
             path = Path(private, "data.pickle")
-            path.write_bytes(pickle.dumps(data))
+            path.write_bytes(cloudpickle.dumps(data))
             yield _OnDisk(path)
     else:
         yield data

@@ -1,6 +1,8 @@
 import csv
+from pathlib import Path
 
 import pandas as pd
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -27,3 +29,22 @@ def test_numbers_keep_every_digit(tmp_path, numbers):
 def test_harmless_text_is_left_as_it_is(tmp_path):
     write_csv(pd.DataFrame({"ticker": ["GC=F", "BRK-B", "=1+1"], "n": -1}), tmp_path / "table.csv")
     assert (tmp_path / "table.csv").read_bytes() == b"ticker,n\nGC=F,-1\nBRK-B,-1\n'=1+1,-1\n"
+
+
+def test_accents_come_with_the_mark_that_excel_needs(tmp_path):
+    table = pd.DataFrame({"ticker": ["Nestlé", "トヨタ"]})
+    write_csv(table, tmp_path / "table.csv")
+    assert (tmp_path / "table.csv").read_bytes().startswith(b"\xef\xbb\xbfticker\n")
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "table.csv"), table)
+
+
+def test_a_file_that_is_open_in_excel_is_named_and_kept(tmp_path, monkeypatch):
+    def refuse(draft, target):
+        raise PermissionError(13, "Access is denied", str(draft), 5, str(target))
+
+    (path := tmp_path / "summary.csv").write_text("old")
+    monkeypatch.setattr(Path, "replace", refuse)
+    with pytest.raises(PermissionError, match="open in Excel") as caught:
+        write_csv(pd.DataFrame({"x": [1]}), path)
+    assert caught.value.filename == str(path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]

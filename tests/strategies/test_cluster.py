@@ -19,8 +19,8 @@ GRID = "--max-assets 3 --max-assets 5 --cost-bps 0 --cost-bps 10 --window 40 --r
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 # The command, less the slow tear-sheets, which have their own tests.
 SPARSEFOLIO = (
-    "from sparsefolio.cli import main; from sparsefolio.reports import backtest_report; "
-    "backtest_report.tearsheet = lambda *_: ''; main()"
+    "from sparsefolio.cli import main; from sparsefolio.reports.comparison import report; "
+    "report.tearsheet = lambda *_: ''; main()"
 )
 
 
