@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sparsefolio.datafeeds.errors import DataError, counted, listing
-from sparsefolio.datafeeds.periods import Frequency, frequency_of, row_label
+from sparsefolio.datafeeds.periods import DAYS_PER_YEAR, Frequency, frequency_of, row_label
 
 # A Sunday ends its week for pandas, but starts it for some vendors.
 _PERIODS = {
@@ -33,6 +33,15 @@ class AlignedIndex:
 
     closes: pd.Series
     notes: tuple[str, ...]
+
+    def with_yield(self, rate: float, per_year: float) -> "AlignedIndex":
+        """With a yearly yield reinvested as time passes. `per_year` serves rows without dates."""
+        rows = self.closes.index
+        if isinstance(rows, pd.DatetimeIndex):
+            years = np.asarray((rows - rows[0]) / pd.Timedelta(days=DAYS_PER_YEAR))
+        else:
+            years = np.arange(len(rows)) / per_year
+        return AlignedIndex(self.closes * (1 + rate) ** years, self.notes)
 
 
 @dataclass(frozen=True, eq=False)

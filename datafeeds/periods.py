@@ -6,9 +6,12 @@ from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sparsefolio.datafeeds.errors import DataError
 
+DAYS_PER_YEAR = 365.25
+TRADING_DAYS = 252
 WEEKS_PER_YEAR = 52
 
 Interval = Literal["daily", "weekly", "monthly"]
@@ -17,41 +20,124 @@ Table = TypeVar("Table", pd.DataFrame, pd.Series)
 
 
 class Frequency(NamedTuple):
+    """A kind of calendar, for matching dates. Yearly figures go by `periods_per_year`."""
+
     name: str
     per_year: int
     longest_step: float  # days between rows, above which the next frequency fits better
     step: pd.DateOffset
+    usual_steps: tuple[float, float]  # the range of its median step, in days
 
 
 FREQUENCIES = (
-    Frequency("daily", 252, 4.5, pd.DateOffset(days=1)),
-    Frequency("weekly", WEEKS_PER_YEAR, 18, pd.DateOffset(weeks=1)),
-    Frequency("monthly", 12, 60, pd.DateOffset(months=1)),
-    Frequency("quarterly", 4, 240, pd.DateOffset(months=3)),
-    Frequency("yearly", 1, np.inf, pd.DateOffset(years=1)),
+    Frequency("daily", TRADING_DAYS, 4.5, pd.DateOffset(days=1), (0.9, 1.1)),
+    Frequency("weekly", WEEKS_PER_YEAR, 18, pd.DateOffset(weeks=1), (6.5, 7.5)),
+    Frequency("monthly", 12, 60, pd.DateOffset(months=1), (28.5, 33)),
+    Frequency("quarterly", 4, 240, pd.DateOffset(months=3), (88, 95)),
+    Frequency("yearly", 1, np.inf, pd.DateOffset(years=1), (360, 371)),
 )
 
 
 def frequency_of(dates: pd.Index) -> Frequency:
     """The frequency nearest to the median step between the dates."""
-    if not isinstance(dates, pd.DatetimeIndex) or dates.nunique() < 2:
-        raise DataError("Telling daily from weekly or monthly data takes at least two dated rows.")
-    step = dates.unique().sort_values().to_series().diff().median() / pd.Timedelta(days=1)
+    step = np.median(steps_between(_distinct(dates)))
     return next(frequency for frequency in FREQUENCIES if step <= frequency.longest_step)
 
 
-def periods_per_year(dates: pd.Index) -> int:
-    """252 for daily dates, 52 for weekly, 12 for monthly, 4 for quarterly and 1 for yearly."""
-    return frequency_of(dates).per_year
+def periods_per_year(dates: pd.Index) -> float:
+    """How many rows like these make a year.
+
+    An exchange's trading days give 252 and all seven days 365. Weekly dates give 52, monthly 12,
+    quarterly 4 and yearly 1. Any other spacing is measured, intraday rows included.
+    """
+    dates = _distinct(dates)
+    steps, frequency = steps_between(dates), frequency_of(dates)
+    usual = float(np.median(steps))
+    if usual < 0.75:
+        return _intraday_rate(dates)
+    shortest, longest = frequency.usual_steps
+    # Among so few, one holiday or an unfinished last period would pass for the rule.
+    too_few = len(steps) == 1 or (len(steps) < 5 and np.ptp(steps) > 0)
+    if frequency.name == "daily" and (usual < 1.5 or too_few):
+        return _daily_rate(dates)
+    if shortest <= usual <= longest or too_few:
+        return frequency.per_year
+    return _plain_rate(DAYS_PER_YEAR / steps[~holes(steps)].mean())
+
+
+def years_spanned(dates: pd.Index, per_year: float) -> float:
+    """The years from the first row to the last: by counting rows, unless the dates disagree.
+
+    They do where rows are missing, or where every weekday has one, which makes 261 a year.
+    """
+    by_rows = (len(dates) - 1) / per_year
+    if not isinstance(dates, pd.DatetimeIndex):
+        return by_rows
+    by_dates = (dates[-1] - dates[0]) / pd.Timedelta(days=DAYS_PER_YEAR)
+    return by_rows if abs(by_dates - by_rows) <= 0.01 * by_rows + 4 / DAYS_PER_YEAR else by_dates
+
+
+def steps_between(dates: pd.Index) -> NDArray[np.float64]:
+    """In days."""
+    return np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
+
+
+def holes(steps: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """The steps that are too long for a holiday or for one missing row."""
+    return steps > 2.2 * np.median(steps) + 12
 
 
 def period_before(dates: pd.DatetimeIndex) -> pd.Timestamp:
     """The date of the row that would come before the first."""
-    return dates[0] - frequency_of(dates).step
+    frequency, usual = frequency_of(dates), float(np.median(steps_between(dates)))
+    if usual >= 0.75 and periods_per_year(dates) == frequency.per_year:
+        return dates[0] - frequency.step
+    return dates[0] - pd.Timedelta(days=usual).round("s")
+
+
+def _distinct(dates: pd.Index) -> pd.DatetimeIndex:
+    if isinstance(dates, pd.PeriodIndex):
+        dates = dates.to_timestamp()
+    if not isinstance(dates, pd.DatetimeIndex) or dates.nunique() < 2:
+        raise DataError("Telling daily from weekly or monthly data takes at least two dated rows.")
+    return dates.dropna().tz_localize(None).unique().sort_values()
+
+
+def _daily_rate(dates: pd.DatetimeIndex) -> float:
+    steps = steps_between(dates)
+    steps = steps[~holes(steps)]
+    rows, days = len(steps), float(steps.sum())
+    weekdays = np.bincount(dates.day_of_week, minlength=7)
+    all_week = weekdays[5:].min() >= max(weekdays.max() / 3, 1)
+    if all_week and rows >= 0.98 * days - 1:
+        return 365
+    # Exchanges have from 240 to 261 days. The slack in rows is for a holiday in a short table.
+    expected = days * TRADING_DAYS / DAYS_PER_YEAR
+    if not all_week and -0.06 * expected - 6 <= rows - expected <= 0.05 * expected + 3:
+        return TRADING_DAYS
+    return _plain_rate(DAYS_PER_YEAR * rows / days)
+
+
+def _intraday_rate(dates: pd.DatetimeIndex) -> float:
+    days, rows = np.unique(dates.normalize().to_numpy(), return_counts=True)
+    if days[-1] - days[0] < np.timedelta64(7, "D"):
+        raise DataError(
+            "Less than a week of intraday rows does not show how many make a year. Give "
+            "periods_per_year."
+        )
+    a_day = (rows[1:-1] if len(rows) > 2 else rows).mean()  # the first and last may be partial
+    return _plain_rate(a_day * periods_per_year(pd.DatetimeIndex(days)))
+
+
+def _plain_rate(rate: float) -> float:
+    whole = round(rate)
+    return whole if abs(rate - whole) <= 0.005 * rate else float(f"{rate:.4g}")
 
 
 def row_label(label: Hashable) -> str:
     """A row's label for a message: a date without its midnight."""
+    if isinstance(label, dt.datetime) and label.time() != dt.time():
+        return f"{label:%Y-%m-%d %H:%M}"
     return f"{label:%Y-%m-%d}" if isinstance(label, dt.date) else str(label)
 
 

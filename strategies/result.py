@@ -1,5 +1,6 @@
 """What a backtest returns."""
 
+import math
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -18,6 +19,7 @@ class BacktestResult:
         settings: Every keyword of the run, defaults included.
         value: From the split row on, each after that row's trades and costs.
         index_value: The index on the same rows, scaled to the starting capital, if one was given.
+            It includes `index_yield`. Without an index, it is the portfolio of `track_weights`.
         weights: The portfolios chosen: decision dates by tickers.
         holdings: The drifted weights after each row's trades: rows by the tickers ever held.
             What a row lacks of 1 is cash.
@@ -33,7 +35,10 @@ class BacktestResult:
         periods_per_year: Of the rows, for annualising `returns`.
         risk_periods_per_year: Of the estimation returns, in which `decisions` gives risks.
         has_membership: Whether a membership table limited the market.
-        input_hash: SHA-256 of the prices, the index and the membership table.
+        input_hash: SHA-256 of the prices, the index and the tables given with them.
+        forecasts: How `expected_returns` were given: "by ticker", "by date", "from" a function's
+            name, or None.
+        has_track_weights: Whether risks are measured against a portfolio's weights.
     """
 
     label: str
@@ -49,10 +54,12 @@ class BacktestResult:
     ended: pd.DataFrame = field(repr=False)
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = field(repr=False)
-    periods_per_year: int
-    risk_periods_per_year: int
+    periods_per_year: float
+    risk_periods_per_year: float
     has_membership: bool
     input_hash: str = field(repr=False)
+    forecasts: str | None = None
+    has_track_weights: bool = False
 
     @property
     def returns(self) -> pd.Series:
@@ -69,6 +76,15 @@ class BacktestResult:
     def index_returns(self) -> pd.Series | None:
         """The index's simple returns, on the same rows as `returns`."""
         return None if self.index_value is None else self.index_value.pct_change().iloc[1:]
+
+    @property
+    def annual_risk_free(self) -> float:
+        """The riskless rate a year, whichever way the settings give it."""
+        settings = self.settings
+        if settings.annual_risk_free is not None:
+            return settings.annual_risk_free
+        growth = math.log1p(settings.risk_free) if settings.simple_returns else settings.risk_free
+        return math.expm1(growth * self.risk_periods_per_year)
 
     @property
     def costs(self) -> float:

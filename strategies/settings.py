@@ -7,10 +7,19 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 CALENDAR_MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
-TARGETS = ("target_return", "target_level", "annual_return", "max_sharpe")
+TARGETS = (
+    "target_return",
+    "target_level",
+    "annual_return",
+    "max_sharpe",
+    "max_risk",
+    "max_volatility",
+)
+DEFAULT_CARRY = 5
 FEWEST_RETURNS = 2
 
 
@@ -35,6 +44,11 @@ class Rules:
         weekly_returns: Estimate on weekly returns, from daily prices.
         simple_returns: Estimate on simple returns instead of log returns.
         whole_shares: Trade whole shares only.
+        annual_risk_free: The riskless rate a year (0.04 for 4%), in place of `risk_free`.
+        periods_per_year: How many rows make a year. By default it is read from the dates.
+        keep_frozen: Let an asset be held although its price has stopped moving.
+        max_risk: Choose the most return for at most this risk, in the units of `Portfolio.risk`.
+        max_volatility: The same as a yearly volatility, or tracking error, for variance models.
     """
 
     target_return: float | None = None
@@ -48,10 +62,15 @@ class Rules:
     rebalance: int | str | None = None
     window: int | None = None
     lag: int = 0
-    carry: int = 5
+    carry: int = DEFAULT_CARRY
     weekly_returns: bool = False
     simple_returns: bool = False
     whole_shares: bool = False
+    annual_risk_free: float | None = None
+    periods_per_year: float | None = None
+    keep_frozen: bool = False
+    max_risk: float | None = None
+    max_volatility: float | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.track, pd.Series | pd.DataFrame):
@@ -60,6 +79,7 @@ class Rules:
             if field.type is bool:
                 self._flag(field.name)
         self._check_target()
+        self._check_rates()
         self._count("lag", least=0)
         self._count("carry", least=0)
         if self.window is not None:
@@ -83,8 +103,31 @@ class Rules:
         """The keywords that give these settings, ready for JSON."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    def _check_target(self) -> None:
+    def period_rate(self, yearly: Any, per_year: float) -> Any:
+        """The estimation return that compounds to a yearly rate, or to each of a table's."""
+        return period_rate(yearly, per_year, simple_returns=self.simple_returns)
+
+    def period_risk_free(self, per_year: float) -> float:
+        """The riskless rate as an estimation return, whichever way it was given."""
+        if self.annual_risk_free is None:
+            return self.risk_free
+        return float(self.period_rate(self.annual_risk_free, per_year))
+
+    def _check_rates(self) -> None:
         self._number("risk_free")
+        self._yearly_rate("annual_risk_free")
+        if self.risk_free and self.annual_risk_free is not None:
+            raise ValueError("risk_free and annual_risk_free exclude each other. Give one of them.")
+        if self.periods_per_year is not None:
+            self._number("periods_per_year")
+            if self.periods_per_year <= 0:
+                raise ValueError(
+                    f"periods_per_year must be above 0, not {self.periods_per_year:g}."
+                )
+            if float(self.periods_per_year).is_integer():
+                object.__setattr__(self, "periods_per_year", int(self.periods_per_year))
+
+    def _check_target(self) -> None:
         for name in set(self.targets) - {"max_sharpe"}:
             self._number(name)
         if len(self.targets) > 1:
@@ -93,6 +136,9 @@ class Rules:
             raise ValueError(f"target_level must be from 0 to 1, not {self.target_level:g}.")
         if self.annual_return is not None and self.annual_return <= -1:
             raise ValueError(f"annual_return must be above -1, not {self.annual_return:g}.")
+        self._yearly_rate("max_volatility", most=3)
+        if self.max_volatility is not None and self.max_volatility <= 0:
+            raise ValueError(f"max_volatility must be above 0, not {self.max_volatility:g}.")
         if self.max_sharpe and self.track:
             raise ValueError("max_sharpe and track exclude each other. Give one of them.")
 
@@ -116,6 +162,12 @@ class Rules:
             raise ValueError(f"{name} must be a finite number, not {value!r}.")
         object.__setattr__(self, name, float(value))
 
+    def _yearly_rate(self, name: str, most: float = 1) -> None:
+        if getattr(self, name) is not None:
+            self._number(name)
+            if not -1 < (rate := getattr(self, name)) < most:
+                raise ValueError(f"{name}={rate:g} would be {rate:.0%} a year. Write 0.04 for 4%.")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Rules):
@@ -125,11 +177,14 @@ class Settings(Rules):
         cash: The starting capital.
         cost_bps: The cost of trading, in basis points of the value traded.
         fee: A fixed cost per order.
+        index_yield: The dividends a year that the index leaves out, to be added to it. 0 says
+            that it has them already.
     """
 
     cash: float = 100_000.0
     cost_bps: float = 0.0
     fee: float = 0.0
+    index_yield: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -138,6 +193,7 @@ class Settings(Rules):
         if self.cash <= 0:
             raise ValueError(f"cash must be above 0, not {self.cash:g}.")
         check_costs(self.cost_bps, self.fee)
+        self._yearly_rate("index_yield")
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Settings":
@@ -149,6 +205,14 @@ class Settings(Rules):
                 f"settings are {', '.join(names)}."
             )
         return cls(**keywords)
+
+
+def period_rate(yearly: Any, per_year: float, *, simple_returns: bool) -> Any:
+    """The mean return per period that compounds to a yearly one, or to each of a table's."""
+    # numpy's logarithm can differ in the last bit from one processor to another.
+    maths: Any = math if isinstance(yearly, Real) else np
+    growth = maths.log1p(yearly) / per_year
+    return maths.expm1(growth) if simple_returns else growth
 
 
 def check_costs(cost_bps: float, fee: float) -> None:

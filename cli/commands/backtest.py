@@ -16,7 +16,7 @@ from sparsefolio.cli.options.models import ModelOptions
 from sparsefolio.cli.options.parsing import Scheduler, check_out_folder
 from sparsefolio.cli.options.prices import Market, MarketOptions, load_market, warn_of_held
 from sparsefolio.cli.options.study_file import StudyFile
-from sparsefolio.cli.options.targets import TargetOptions
+from sparsefolio.cli.options.targets import KeepFrozen, PeriodsPerYear, TargetOptions, yearly_rate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,6 +59,8 @@ class ScheduleOptions:
     carry: Carry = None
     weekly_returns: WeeklyReturns = False
     simple_returns: SimpleReturns = False
+    periods_per_year: PeriodsPerYear = None
+    keep_frozen: KeepFrozen = False
 
     def keywords(self) -> dict[str, Any]:
         windows = [_count_or_word(text, unlimited="all") for text in self.window or ()]
@@ -102,6 +104,15 @@ def backtest(
             help="A CSV of ticker, from and to: the index's members at each date.",
         ),
     ] = None,
+    index_yield: Annotated[
+        float | None,
+        Option(
+            parser=yearly_rate,
+            metavar="R",
+            help="Dividends a year to add to --index: 2%. Give 0 if it has them already.",
+            rich_help_panel="Prices",
+        ),
+    ] = None,
     study: StudyFile = None,
     out: Out = Path("out", "backtest"),
     scheduler: Scheduler = None,
@@ -117,7 +128,7 @@ def backtest(
     from sparsefolio.datafeeds import load_membership
 
     check_out_folder(out)
-    given = vars(targets) | schedule.keywords() | vars(trading)
+    given = vars(targets) | schedule.keywords() | vars(trading) | {"index_yield": index_yield}
     settings = {name: value for name, value in given.items() if value not in (None, [])}
     order = source.file.date_order
     members = None if membership is None else load_membership(membership, date_order=order)

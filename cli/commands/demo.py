@@ -16,6 +16,7 @@ _SETTINGS: dict[str, Any] = {
     "rebalance": 52,
     "target_level": 0,
     "cost_bps": 10,
+    "index_yield": 0.02,  # the stocks' prices include dividends, and the S&P 500's do not
 }
 
 
@@ -26,6 +27,7 @@ def demo(out: Out = Path("out", "demo")) -> None:
     check_out_folder(out)
     console.notice(
         "Backtesting all six models and equal weight on 20 US stocks, from 2007 to 2022.\n"
+        "The index has no dividends, so 2% a year is added to it.\n"
         "The prices are skfolio's example data: stale, and not for investment or commercial use."
     )
     prices, index = load_sample()

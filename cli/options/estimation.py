@@ -65,7 +65,7 @@ class Estimate:
 
     sample: pd.DataFrame | Moments
     tickers: pd.Index
-    periods_per_year: int
+    periods_per_year: float
     description: str
     index_returns: pd.Series | None = None
     warnings: tuple[str, ...] = ()
@@ -127,9 +127,9 @@ def _from_prices(market: Market, options: EstimationOptions, with_index: bool) -
 
     from sparsefolio.datafeeds.errors import counted, listing
     from sparsefolio.datafeeds.periods import frequency_of, row_label
-    from sparsefolio.strategies.policy.decisions import period_returns
     from sparsefolio.strategies.policy.history import History
     from sparsefolio.strategies.policy.schedule import returns_per_year, window_rows
+    from sparsefolio.strategies.policy.window import period_returns
     from sparsefolio.strategies.settings import FEWEST_RETURNS, Rules
 
     prices, rules = market.prices, Rules(**options.given())

@@ -20,6 +20,13 @@ Track = Annotated[
         rich_help_panel="Target",
     ),
 ]
+PeriodsPerYear = Annotated[
+    float | None,
+    Option(metavar="N", help="Rows in a year.", show_default="read from the dates"),
+]
+KeepFrozen = Annotated[
+    bool, Option("--keep-frozen", help="Keep assets whose price has stopped moving.")
+]
 
 
 def yearly_rate(text: str | float) -> float:
@@ -27,7 +34,7 @@ def yearly_rate(text: str | float) -> float:
     if rate >= 1 and "%" not in str(text):
         raise typer.BadParameter(f"{text} would be {rate:.0%} a year. Write {text}% or {rate:.0%}.")
     if rate <= -1:
-        raise typer.BadParameter("A yearly return must be above -100%.")
+        raise typer.BadParameter("A yearly rate must be above -100%.")
     return rate
 
 
@@ -56,11 +63,24 @@ class TargetOptions:
     max_sharpe: Annotated[
         bool, Option("--max-sharpe", help="The best Sharpe ratio, for lam and markowitz.")
     ] = False
-    risk_free: Annotated[
-        float | None,
+    max_volatility: Annotated[
+        list[float] | None,
         Option(
-            parser=fraction, metavar="R", help="The riskless return per period, in Sharpe ratios."
+            parser=yearly_rate,
+            metavar="V",
+            help="The most return for this yearly volatility or tracking error: 10%.",
         ),
+    ] = None
+    max_risk: Annotated[
+        list[float] | None,
+        Option(parser=fraction, metavar="RISK", help="The same, in the model's risk per period."),
+    ] = None
+    annual_risk_free: Annotated[
+        float | None,
+        Option(parser=yearly_rate, metavar="R", help="The riskless rate a year, for Sharpe: 4%."),
+    ] = None
+    risk_free: Annotated[
+        float | None, Option(parser=fraction, metavar="R", help="The same, per period of the data.")
     ] = None
     at_least: AtLeast = False
     track: Track = False
@@ -70,6 +90,8 @@ class TargetOptions:
             raise ValueError("--at-least needs a target: --target-return or --target-level.")
         if self.max_sharpe and self.track:
             raise ValueError("--max-sharpe and --track exclude each other. Give one of them.")
+        if self.risk_free and self.annual_risk_free is not None:
+            raise ValueError("--risk-free and --annual-risk-free exclude each other. Give one.")
         for level in self.target_level or ():
             if not 0 <= level <= 1:
                 raise ValueError(f"--target-level runs from 0 to 1, so {level:g} is out of range.")
@@ -77,18 +99,24 @@ class TargetOptions:
     @property
     def count(self) -> int:
         kinds = (self.target_return, self.target_level, self.annual_return)
-        return sum(len(set(kind or ())) for kind in kinds) + self.max_sharpe
+        caps = (self.max_volatility, self.max_risk)
+        return sum(len(set(kind or ())) for kind in (*kinds, *caps)) + self.max_sharpe
 
-    def keywords(self, periods_per_year: int, *, simple_returns: bool = False) -> dict[str, Any]:
+    def single(self) -> dict[str, Any]:
+        """The keywords of a backtest's `Rules`, where there is one target at most."""
+        given = {name: value for name, value in vars(self).items() if value not in (None, [])}
+        return {name: v[0] if isinstance(v, list) else v for name, v in given.items()}
+
+    def keywords(self, periods_per_year: float, *, simple_returns: bool = False) -> dict[str, Any]:
         """The keywords of `solve` for a single target, or for none.
 
         `periods_per_year` and `simple_returns` describe the returns of the estimate.
         """
-        from sparsefolio.strategies.policy.decisions import period_target
+        from sparsefolio.strategies.settings import period_rate
 
         if self.annual_return:
             yearly = self.annual_return[0]
-            target = period_target(yearly, periods_per_year, simple_returns=simple_returns)
+            target = period_rate(yearly, periods_per_year, simple_returns=simple_returns)
             return {"target_return": target, "at_least": True}
         if self.target_return:
             return {"target_return": self.target_return[0], "at_least": self.at_least}

@@ -9,12 +9,12 @@ import pandas as pd
 
 from sparsefolio.datafeeds import DataError
 from sparsefolio.datafeeds.periods import row_label
-from sparsefolio.optimizers import InfeasibleError, Optimizer, Portfolio
+from sparsefolio.optimizers import Optimizer, Portfolio
 from sparsefolio.optimizers.models.minimiser import Minimiser
-from sparsefolio.strategies.inputs import Membership
-from sparsefolio.strategies.policy.history import Floats, History
-from sparsefolio.strategies.policy.schedule import returns_per_year, window_rows
+from sparsefolio.strategies.policy.history import Floats
+from sparsefolio.strategies.policy.window import Window
 from sparsefolio.strategies.settings import FEWEST_RETURNS, Rules
+from sparsefolio.strategies.side_tables import SideTables
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,13 @@ class Decision:
     tracking_error: float
 
 
-def check_rules(optimizer: Optimizer, rules: Rules, tickers: pd.Index, has_index: bool) -> None:
+def check_rules(
+    optimizer: Optimizer,
+    rules: Rules,
+    tickers: pd.Index,
+    has_index: bool,
+    tables: SideTables | None = None,
+) -> None:
     """Refuse, before the first row, what no window could serve."""
     if not isinstance(optimizer, Optimizer):
         raise TypeError(f"optimizer must be one such as LAM(max_assets=10), not {optimizer!r}.")
@@ -42,60 +48,35 @@ def check_rules(optimizer: Optimizer, rules: Rules, tickers: pd.Index, has_index
         raise ValueError(f"{optimizer.name} takes no target. Leave out {rules.targets[0]}.")
     if rules.max_sharpe and optimizer.risk_measure != "variance":
         raise ValueError(f"max_sharpe works with LAM and Markowitz, not with {optimizer.name}.")
+    if rules.max_volatility is not None and optimizer.risk_measure != "variance":
+        raise ValueError(
+            f"max_volatility works with LAM and Markowitz. For {optimizer.name}, give max_risk in "
+            "the units of its own risk."
+        )
+    if rules.track and tables and tables.track_weights is not None:
+        raise ValueError("track and track_weights exclude each other. Give one of them.")
     if rules.track and not has_index:
         raise ValueError("track needs an index to follow. Give one.")
 
 
 def decide(
-    optimizer: Optimizer,
-    rules: Rules,
-    history: History,
-    holdings: Floats,
-    membership: Membership | None,
+    optimizer: Optimizer, rules: Rules, window: Window, holdings: Floats, row: int
 ) -> Decision:
-    """Estimate on the window that ends with the history's current row, and solve."""
-    dates = pd.Index(history.dates)
-    rows = window_rows(dates, rules)
-    if len(rows) <= (rules.window or FEWEST_RETURNS):
-        raise InfeasibleError("The feeds have not yet given a full window of prices.")
-    eligible = history.complete_since(rows[0])
-    if membership:
-        eligible &= membership.on(dates[-1])
-    if not eligible.any():
-        raise InfeasibleError(
-            f"No {'member' if membership else 'asset'} has a price on every row since "
-            f"{row_label(dates[rows[0]])}. Give a shorter window."
-        )
-    tickers, periods = history.tickers[eligible], dates[rows[1:]]
-    returns = pd.DataFrame(period_returns(history.closes(rows, eligible), rules), periods, tickers)
-    index = pd.Series(period_returns(history.index_closes(rows), rules), periods)
-    per_year = returns_per_year(dates, rules)
-
-    optimizer, keywords = for_window(optimizer, pd.Series(holdings[eligible], tickers))
-    portfolio = _solve(optimizer, rules, returns, index, per_year, keywords)
+    """Solve on the window of a row. `holdings` are weights over every ticker."""
+    returns, eligible = window.returns, window.eligible
+    optimizer, keywords = for_window(optimizer, pd.Series(holdings[eligible], returns.columns))
+    portfolio = _solve(optimizer, rules, window, keywords)
     weights = np.zeros(len(eligible))
     weights[eligible] = portfolio.weights.to_numpy()
     # Not a matrix product, whose rounding would depend on the threads that BLAS has.
-    active = (returns.to_numpy() * weights[eligible]).sum(axis=1) - index.to_numpy()
-    return Decision(history.row, portfolio, weights, yearly_deviation(active, per_year))
+    active = (returns.to_numpy() * weights[eligible]).sum(axis=1) - window.index.to_numpy()
+    return Decision(row, portfolio, weights, yearly_deviation(active, window.per_year))
 
 
-def period_returns(closes: Floats, rules: Rules) -> Floats:
-    """Returns from row to row, of the kind that the rules estimate on."""
-    growth = closes[1:] / closes[:-1]
-    return growth - 1 if rules.simple_returns else np.log(growth)
-
-
-def yearly_deviation(returns: Floats, per_year: int) -> float:
+def yearly_deviation(returns: Floats, per_year: float) -> float:
     if len(returns) < FEWEST_RETURNS:
         return math.nan
     return float(returns.std(ddof=1) * math.sqrt(per_year))
-
-
-def period_target(annual_return: float, per_year: int, *, simple_returns: bool) -> float:
-    """The mean return per period that compounds to `annual_return`."""
-    growth = math.log1p(annual_return) / per_year
-    return math.expm1(growth) if simple_returns else growth
 
 
 def for_window(optimizer: Optimizer, holdings: pd.Series) -> tuple[Optimizer, dict[str, Any]]:
@@ -112,31 +93,40 @@ def for_window(optimizer: Optimizer, holdings: pd.Series) -> tuple[Optimizer, di
     return replace(optimizer, max_turnover=limit), {"holdings": holdings}
 
 
-def _solve(
-    optimizer: Any,
-    rules: Rules,
-    returns: pd.DataFrame,
-    index: pd.Series,
-    per_year: int,
-    keywords: dict[str, Any],
-) -> Portfolio:
-    if rules.max_sharpe:
-        return optimizer.max_sharpe(returns, risk_free=rules.risk_free, **keywords)
-    if rules.track:
-        if index.hasnans:
-            raise DataError(
-                f"The index has no close for {row_label(index.index[index.isna()][0])} or the "
-                "row before, so it cannot be tracked. Give a fuller index."
-            )
-        keywords = keywords | {"track": index}
+def data_keywords(rules: Rules, window: Window) -> dict[str, Any]:
+    """What every kind of solve takes from a window besides its returns, where that is set."""
+    index = window.index
+    if rules.track and index.hasnans:
+        raise DataError(
+            f"The index has no close for {row_label(index.index[index.isna()][0])} or the "
+            "row before, so it cannot be tracked. Give a fuller index."
+        )
+    keywords = {
+        "track": index if rules.track else None,
+        "expected_returns": window.expected_returns,
+        "track_weights": window.track_weights,
+    }
+    return {name: value for name, value in keywords.items() if value is not None}
+
+
+def target_keywords(rules: Rules, per_year: float) -> dict[str, Any]:
+    """The target of `solve`."""
     target, at_least = rules.target_return, rules.at_least
     if rules.annual_return is not None:
-        target = period_target(rules.annual_return, per_year, simple_returns=rules.simple_returns)
-        at_least = True
-    return optimizer.solve(
-        returns,
-        target_return=target,
-        target_level=rules.target_level,
-        at_least=at_least,
-        **keywords,
-    )
+        target, at_least = rules.period_rate(rules.annual_return, per_year), True
+    return {"target_return": target, "target_level": rules.target_level, "at_least": at_least}
+
+
+def risk_cap(rules: Rules, per_year: float) -> float | None:
+    """The `max_risk` of `max_return`, if the rules ask for that."""
+    return rules.max_risk if rules.max_volatility is None else rules.max_volatility**2 / per_year
+
+
+def _solve(optimizer: Any, rules: Rules, window: Window, keywords: dict[str, Any]) -> Portfolio:
+    returns, per_year = window.returns, window.per_year
+    keywords = keywords | data_keywords(rules, window)
+    if rules.max_sharpe:
+        return optimizer.max_sharpe(returns, risk_free=rules.period_risk_free(per_year), **keywords)
+    if (cap := risk_cap(rules, per_year)) is not None:
+        return optimizer.max_return(returns, max_risk=cap, **keywords)
+    return optimizer.solve(returns, **target_keywords(rules, per_year), **keywords)

@@ -1,13 +1,14 @@
 """On which rows a strategy decides, and which rows each estimate uses."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sparsefolio.datafeeds.errors import counted
-from sparsefolio.datafeeds.periods import WEEKS_PER_YEAR, frequency_of, row_label
+from sparsefolio.datafeeds.errors import DataError, counted
+from sparsefolio.datafeeds.periods import WEEKS_PER_YEAR, frequency_of, periods_per_year, row_label
 from sparsefolio.strategies.settings import CALENDAR_MONTHS, FEWEST_RETURNS, Rules
 
 WEEK = pd.Timedelta(weeks=1)
@@ -88,14 +89,24 @@ def window_rows(dates: pd.Index, rules: Rules) -> NDArray[np.intp]:
     return rows if rules.window is None else rows[-rules.window - 1 :]
 
 
-def rows_per_year(dates: pd.Index) -> int:
+def rows_per_year(dates: pd.Index, rules: Rules) -> float:
     """Tables without dates are taken as weekly, which OR-Library's are."""
-    return frequency_of(dates).per_year if isinstance(dates, pd.DatetimeIndex) else WEEKS_PER_YEAR
+    if rules.periods_per_year:
+        return rules.periods_per_year
+    return periods_per_year(dates) if isinstance(dates, pd.DatetimeIndex) else WEEKS_PER_YEAR
 
 
-def returns_per_year(dates: pd.Index, rules: Rules) -> int:
-    """How many estimation returns make a year."""
-    return WEEKS_PER_YEAR if rules.weekly_returns else rows_per_year(dates)
+def returns_per_year(dates: pd.Index, rules: Rules) -> float:
+    """How many estimation returns make a year.
+
+    NaN if these first rows of an intraday table cannot tell, and no decision needs to know.
+    """
+    try:
+        return WEEKS_PER_YEAR if rules.weekly_returns else rows_per_year(dates, rules)
+    except DataError:
+        if {rules.annual_return, rules.annual_risk_free, rules.max_volatility} != {None}:
+            raise
+        return math.nan
 
 
 def _period(date: pd.Timestamp, rebalance: str) -> tuple[int, int]:

@@ -6,10 +6,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sparsefolio.datafeeds.errors import listing
+from sparsefolio.datafeeds.errors import counted, listing
+from sparsefolio.datafeeds.periods import row_label
+from sparsefolio.datafeeds.plausibility import doubt_of_risk_free
 from sparsefolio.strategies.policy.decisions import Decision
 from sparsefolio.strategies.policy.history import History
+from sparsefolio.strategies.policy.window import Bar, Window
+from sparsefolio.strategies.settings import Rules
 from sparsefolio.strategies.trading.orders import Order
+
+_WARNED = (Bar.FROZEN, Bar.NO_FORECAST)
+_SHORT = (Bar.GAP, Bar.LATE)
+_DETAILED = 6
 
 
 class Ending(NamedTuple):
@@ -28,17 +36,27 @@ class Journal:
         values: The broker's value on each row, before that row's orders.
         fills: The orders that the broker executed, each with the row on which it was sent.
         failures: The rows on which there was no portfolio, and why.
-        shut_out: The columns that had a price but lacked one earlier, when `window` is None.
+        barred: By cause and column, the rows on which an asset had a price but could not be held.
+        per_year: How many returns made a year in the first window.
     """
 
     history: History
+    rules: Rules
     decisions: list[Decision] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
     fills: list[tuple[int, Order]] = field(default_factory=list)
     failures: list[tuple[int, Exception]] = field(default_factory=list)
     endings: list[Ending] = field(default_factory=list)
-    shut_out: set[int] = field(default_factory=set)
+    barred: dict[Bar, dict[int, list[int]]] = field(default_factory=dict)
+    per_year: float | None = None
     notes: list[str] = field(default_factory=list)
+
+    def record(self, window: Window) -> None:
+        """Note what the current row's window leaves out."""
+        self.per_year = self.per_year or window.per_year
+        for bar, assets in window.barred.items():
+            for column in np.flatnonzero(assets).tolist():
+                self.barred.setdefault(bar, {}).setdefault(column, []).append(self.history.row)
 
     @property
     def weights(self) -> pd.DataFrame:
@@ -71,13 +89,34 @@ class Journal:
 
     @property
     def warnings(self) -> list[str]:
-        if not self.shut_out:
-            return []
-        names = listing(self.history.tickers[sorted(self.shut_out)])
-        return [
-            f"With no window, an asset needs a price on every row from the first, so those that "
-            f"start late or have a long gap can never be bought: {names}. Give a window."
+        """What a user would not expect of the data or the settings."""
+        warnings = [self._left_out(bar) for bar in _WARNED if bar in self.barred]
+        short = {column for bar in _SHORT for column in self.barred.get(bar, ())}
+        if short and self.rules.window is None:
+            warnings.append(
+                "With no window, an asset needs a price on every row from the first, so those "
+                "that start late or have a long gap can never be bought: "
+                f"{listing(self.history.tickers[sorted(short)])}. Give a window."
+            )
+        if self.per_year and (doubt := doubt_of_risk_free(self.rules.risk_free, self.per_year)):
+            warnings.append(doubt)
+        return warnings
+
+    @property
+    def absences(self) -> list[str]:
+        """Notes on the assets that were left out until they had a full window."""
+        return [self._left_out(bar) for bar in _SHORT if bar in self.barred and self.rules.window]
+
+    def _left_out(self, bar: Bar) -> str:
+        tickers, dates = self.history.tickers, self.history.dates
+        assets = sorted(self.barred[bar].items(), key=lambda asset: -len(asset[1]))
+        names = [
+            f"{tickers[column]} ({counted(len(rows), 'decision')} from {row_label(dates[rows[0]])})"
+            if place < _DETAILED
+            else str(tickers[column])
+            for place, (column, rows) in enumerate(assets)
         ]
+        return bar.sentence(listing(names, len(names)), self.rules)
 
     def _dates(self, rows: list[int]) -> pd.Index:
         return pd.Index(self.history.dates, name="date")[rows]

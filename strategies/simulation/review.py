@@ -10,9 +10,10 @@ from sparsefolio.datafeeds.errors import listing
 from sparsefolio.datafeeds.periods import row_label
 from sparsefolio.optimizers import Optimizer
 from sparsefolio.strategies.inputs import Inputs
-from sparsefolio.strategies.policy.decisions import period_returns, yearly_deviation
+from sparsefolio.strategies.policy.decisions import yearly_deviation
 from sparsefolio.strategies.policy.history import Floats
 from sparsefolio.strategies.policy.schedule import returns_per_year, rows_per_year, sampled_rows
+from sparsefolio.strategies.policy.window import period_returns
 from sparsefolio.strategies.result import BacktestResult
 from sparsefolio.strategies.settings import FEWEST_RETURNS, Settings
 from sparsefolio.strategies.simulation.journal import Journal
@@ -32,10 +33,12 @@ def review(
     for row, order in journal.fills:
         after_costs[row] -= order.cost
     value = pd.Series(after_costs, dates, name=optimizer.label)
-    index_value = None
-    if index is not None:
-        closes = index.closes.to_numpy()[split:]
+    index_value, tables = None, market.tables
+    if index is not None or tables.track_weights is not None:
+        rows = np.arange(split, len(dates))
+        closes = index.closes.to_numpy()[rows] if index else journal.history.index_closes(rows)
         index_value = pd.Series(settings.cash * (closes / closes[0]), dates[split:], name="Index")
+    relative = settings.track or tables.track_weights is not None
     warnings = (*market.warnings, *journal.warnings, *_idle_warnings(journal, settings))
     return BacktestResult(
         label=optimizer.label,
@@ -46,16 +49,29 @@ def review(
         weights=journal.weights,
         holdings=_amounts(journal, market.prices).set_axis(dates).div(value, axis=0).iloc[split:],
         trades=journal.trades,
-        decisions=_decisions(optimizer, settings, journal, value),
+        decisions=_decisions(optimizer, settings, journal, value, relative),
         skipped=journal.skipped,
         ended=journal.ended,
-        notes=(*(index.notes if index else ()), *_notes(journal, dates), *warnings),
+        notes=(
+            *(index.notes if index else ()),
+            *_notes(journal, dates),
+            *journal.absences,
+            *warnings,
+        ),
         warnings=warnings,
-        periods_per_year=rows_per_year(dates),
-        risk_periods_per_year=returns_per_year(dates[: split + 1], settings),
-        has_membership=market.membership is not None,
+        periods_per_year=rows_per_year(dates, settings),
+        risk_periods_per_year=_returns_per_year(dates, split, settings),
+        has_membership=tables.membership is not None,
         input_hash=market.hash,
+        forecasts=tables.forecasts.description if tables.forecasts else None,
+        has_track_weights=tables.track_weights is not None,
     )
+
+
+def _returns_per_year(dates: pd.Index, row: int, settings: Settings) -> float:
+    """As a decision on that row took it to be, if it could tell."""
+    known = returns_per_year(dates[: row + 1], settings)
+    return returns_per_year(dates, settings) if math.isnan(known) else known
 
 
 def _amounts(journal: Journal, prices: pd.DataFrame) -> pd.DataFrame:
@@ -69,7 +85,7 @@ def _amounts(journal: Journal, prices: pd.DataFrame) -> pd.DataFrame:
 
 
 def _decisions(
-    optimizer: Optimizer, settings: Settings, journal: Journal, value: pd.Series
+    optimizer: Optimizer, settings: Settings, journal: Journal, value: pd.Series, relative: bool
 ) -> pd.DataFrame:
     last = len(value) - 1
     bought = [min(decision.row + settings.lag, last) for decision in journal.decisions]
@@ -77,14 +93,14 @@ def _decisions(
     for decision, start, end in zip(journal.decisions, bought, [*bought[1:], last], strict=True):
         portfolio = decision.portfolio
         returns, index = _held_returns(settings, journal, value, start, end)
-        per_year = returns_per_year(value.index[: decision.row + 1], settings)
+        per_year = _returns_per_year(value.index, decision.row, settings)
         records.append(
             {
                 "eligible": len(portfolio.weights),
                 "n_assets": int(np.count_nonzero(decision.weights)),
                 "expected_return": portfolio.expected_return,
                 "predicted_risk": portfolio.risk,
-                "realised_risk": _risk(optimizer, returns - index if settings.track else returns),
+                "realised_risk": _risk(optimizer, returns - index if relative else returns),
                 "lower_bound": portfolio.lower_bound,
                 "gap": portfolio.gap,
                 "status": portfolio.status,
@@ -119,13 +135,17 @@ def _idle_warnings(journal: Journal, settings: Settings) -> list[str]:
 
 def _notes(journal: Journal, dates: pd.Index) -> list[str]:
     notes = list(journal.notes)
-    if not isinstance(dates, pd.DatetimeIndex):
+    if not isinstance(dates, pd.DatetimeIndex) and not journal.rules.periods_per_year:
         notes.append("The prices have no dates, so yearly figures take a row to be a week.")
     history = journal.history
-    shares = np.zeros(len(history.tickers))
+    shares, traded = np.zeros(len(history.tickers)), {order.column for _, order in journal.fills}
     for _, order in journal.fills:
         shares[order.column] += order.shares
-    if stale := np.flatnonzero((shares > 0) & ~history.live).tolist():
+    if lost := [column for column in np.flatnonzero(history.ruined).tolist() if column in traded]:
+        days = map(row_label, dates[history.quoted_on[lost]])
+        names = map("{} ({})".format, history.tickers[lost], days)
+        notes.append(f"Lost all their value: {listing(names)}.")
+    if stale := np.flatnonzero((shares > 0) & ~history.live & ~history.ruined).tolist():
         last_dates = map(row_label, dates[history.quoted_on[stale]])
         names = map("{} ({})".format, history.tickers[stale], last_dates)
         notes.append(f"Held to the end at the last price of an ended series: {listing(names)}.")

@@ -13,11 +13,17 @@ from sparsefolio.datafeeds import DataWarning
 from sparsefolio.datafeeds.alignment import AlignedIndex, align_index
 from sparsefolio.datafeeds.periods import row_label
 from sparsefolio.optimizers import Optimizer
-from sparsefolio.strategies.inputs import Inputs, Membership
+from sparsefolio.strategies.inputs import Inputs
 from sparsefolio.strategies.policy.decisions import check_rules
-from sparsefolio.strategies.policy.schedule import split_row, window_rows
+from sparsefolio.strategies.policy.schedule import (
+    returns_per_year,
+    rows_per_year,
+    split_row,
+    window_rows,
+)
 from sparsefolio.strategies.result import BacktestResult
 from sparsefolio.strategies.settings import Rules, Settings
+from sparsefolio.strategies.side_tables import SideTables
 from sparsefolio.strategies.simulation.journal import Journal
 from sparsefolio.strategies.simulation.quotes import Quotes, TableQuotes
 from sparsefolio.strategies.simulation.review import review
@@ -34,6 +40,8 @@ def backtest(
     *,
     membership: pd.DataFrame | None = None,
     progress: Progress | None = None,
+    expected_returns: Any = None,
+    track_weights: Any = None,
     **settings: Any,
 ) -> BacktestResult:
     """Estimate up to the split, buy at its close, then hold or rebalance to the last row.
@@ -44,6 +52,10 @@ def backtest(
         index: The closes of the index to compare with, or to `track`.
         membership: A table of ticker, from and to that limits the market at each date.
         progress: Called with the rows done and their total.
+        expected_returns: Forecasts per period, in place of the windows' means: by ticker, a table
+            by date of which a decision sees the last row up to its own date, or a function of
+            the window's returns. An asset with no forecast is not held.
+        track_weights: A benchmark's weights by ticker, to measure risk and return against.
         **settings: The fields of `Settings`: a target, `split`, `rebalance`, `window`, `lag`,
             `cash`, `cost_bps`, `fee`, `whole_shares` and more. A target is per period, in log
             returns unless `simple_returns` is set.
@@ -53,7 +65,8 @@ def backtest(
             holdings and are listed in the result's `skipped`.
     """
     run = Run(optimizer, Settings.of(settings))
-    result = run.execute(Inputs.of(prices, index, membership), progress)
+    market = Inputs.of(prices, index, membership, expected_returns, track_weights)
+    result = run.execute(market, progress)
     for message in result.warnings:
         warnings.warn(message, DataWarning, stacklevel=2)
     return result
@@ -79,14 +92,20 @@ class Run:
     def prepare(self, market: Inputs) -> tuple[int, AlignedIndex | None]:
         """The split's row and the index on the prices' rows. Raises all that can be foreseen."""
         prices, settings = market.prices, self.settings
-        check_rules(self.optimizer, settings, prices.columns, market.index is not None)
+        check_rules(
+            self.optimizer, settings, prices.columns, market.index is not None, market.tables
+        )
         split = split_row(prices.index, settings)
-        if market.membership:
-            market.membership.on(prices.index[split])
+        rows_per_year(prices.index, settings)
+        returns_per_year(prices.index[: split + 1], settings)
+        if market.tables.membership:
+            market.tables.membership.on(prices.index[split])
         if market.index is None:
+            if settings.index_yield:
+                raise ValueError("index_yield needs an index to add it to. Give one.")
             return split, None
         first = window_rows(prices.index[: split + 1], settings)[0] if settings.track else split
-        return split, align_index(
+        index = align_index(
             market.index,
             prices,
             first=int(first),
@@ -94,11 +113,14 @@ class Run:
             strict=settings.track,
             carry=settings.carry,
         )
+        if settings.index_yield:
+            index = index.with_yield(settings.index_yield, rows_per_year(prices.index, settings))
+        return split, index
 
     def execute(self, market: Inputs, progress: Progress | None = None) -> BacktestResult:
         split, index = self.prepare(market)
         quotes = TableQuotes(market.prices, None if index is None else index.closes)
-        journal = self._simulate(quotes, market.membership, progress)
+        journal = self._simulate(quotes, market.tables, progress)
         if not journal.decisions:
             row, error = journal.failures[0]
             others = ", nor on any later date" if len(journal.failures) > 1 else ""
@@ -107,7 +129,7 @@ class Run:
         return review(self.optimizer, self.settings, market, journal, split, index)
 
     def _simulate(
-        self, quotes: TableQuotes, membership: Membership | None, progress: Progress | None
+        self, quotes: TableQuotes, tables: SideTables, progress: Progress | None
     ) -> Journal:
         settings = self.settings
         cerebro = bt.Cerebro(stdstats=False)
@@ -120,7 +142,7 @@ class Run:
             _TableStrategy,
             optimizer=self.optimizer,
             quotes=quotes,
-            membership=membership,
+            tables=tables,
             progress=progress,
             **{field.name: getattr(settings, field.name) for field in fields(Rules)},
         )
@@ -130,7 +152,7 @@ class Run:
 class _TableStrategy(OptimizerStrategy):
     """The same strategy, reading a table in place of one feed per asset."""
 
-    params = (("quotes", None), ("progress", None))
+    params = (("quotes", None), ("tables", None), ("progress", None))
 
     def next(self) -> None:
         super().next()
@@ -141,5 +163,5 @@ class _TableStrategy(OptimizerStrategy):
     def stop(self) -> None:
         """The result carries the warnings, so that they also come back from another process."""
 
-    def _open_market(self) -> tuple[Quotes, Membership | None]:
-        return self.p.quotes, self.p.membership
+    def _open_market(self) -> tuple[Quotes, SideTables]:
+        return self.p.quotes, self.p.tables

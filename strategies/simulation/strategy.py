@@ -11,11 +11,12 @@ from sparsefolio.datafeeds import DataWarning
 from sparsefolio.datafeeds.errors import listing
 from sparsefolio.datafeeds.periods import row_label
 from sparsefolio.optimizers import InfeasibleError, Optimizer, SolveError
-from sparsefolio.strategies.inputs import Membership
 from sparsefolio.strategies.policy.decisions import check_rules, decide
 from sparsefolio.strategies.policy.history import Floats, History
 from sparsefolio.strategies.policy.schedule import Schedule, split_row
+from sparsefolio.strategies.policy.window import window_of
 from sparsefolio.strategies.settings import Rules
+from sparsefolio.strategies.side_tables import SideTables
 from sparsefolio.strategies.simulation.journal import Ending, Journal
 from sparsefolio.strategies.simulation.quotes import FeedQuotes, Quotes
 from sparsefolio.strategies.trading.broker import check_stocklike, order_cost
@@ -46,19 +47,24 @@ class OptimizerStrategy(bt.Strategy):
         ("index", None),
         ("membership", None),
         *((field.name, field.default) for field in fields(Rules)),
+        ("expected_returns", None),
+        ("track_weights", None),
     )
 
     def __init__(self) -> None:
         super().__init__()
         self._rules = Rules(**{field.name: getattr(self.p, field.name) for field in fields(Rules)})
-        self._quotes, self._membership = self._open_market()
+        self._doubts: list[str] = []
+        self._quotes, self._tables = self._open_market()
         self._optimizer = self._make_optimizer()
         tickers, calendar = self._quotes.tickers, self._quotes.calendar
-        check_rules(self._optimizer, self._rules, tickers, self._quotes.has_index)
+        check_rules(self._optimizer, self._rules, tickers, self._quotes.has_index, self._tables)
         first = None if calendar is None else split_row(calendar, self._rules)
         self._schedule = Schedule(self._rules, first)
-        self._history = History(tickers, self._rules.carry)
-        self.journal = Journal(self._history)
+        benchmark = self._tables.track_weights
+        weights = None if benchmark is None else benchmark.to_numpy()
+        self._history = History(tickers, self._rules.carry, weights)
+        self.journal = Journal(self._history, self._rules)
         self._held: dict[int, Any] = {}  # feeds by column
         self._waiting: dict[int, Floats | None] = {}  # weights by the row of their trades
         self._at_open = self.env.p.cheat_on_open and getattr(self.broker.p, "coo", False)
@@ -106,7 +112,7 @@ class OptimizerStrategy(bt.Strategy):
                 self._quotes.release(column)
 
     def stop(self) -> None:
-        for message in self.journal.warnings:
+        for message in (*self._doubts, *self.journal.warnings):
             warnings.warn(message, DataWarning, stacklevel=1)
         if not self.journal.decisions:
             causes = [str(error) for _, error in self.journal.failures]
@@ -120,23 +126,23 @@ class OptimizerStrategy(bt.Strategy):
     def _make_optimizer(self) -> Optimizer:
         return self.p.optimizer
 
-    def _open_market(self) -> tuple[Quotes, Membership | None]:
+    def _open_market(self) -> tuple[Quotes, SideTables]:
         for data in self.datas:
             check_stocklike(self.broker, data)
         quotes = FeedQuotes(self, self.p.index, self._rules.carry)
-        table = self.p.membership
-        return quotes, None if table is None else Membership(table, quotes.tickers)
+        given = self.p.membership, self.p.expected_returns, self.p.track_weights
+        return quotes, SideTables.of(quotes.tickers, self._doubts.append, *given)
 
     def _decide(self) -> Floats | None:
         """The weights to trade to, or None to keep the holdings."""
-        history = self._history
-        if self._rules.window is None:
-            self.journal.shut_out.update(np.flatnonzero(history.live & ~history.complete_since(0)))
+        history, rules, optimizer = self._history, self._rules, self._optimizer
         # A portfolio that is chosen but not yet bought is what the next one will replace.
         chosen = [weights for weights in self._waiting.values() if weights is not None]
         holdings = chosen[-1] if chosen else self._account(history.last).weights
         try:
-            decision = decide(self._optimizer, self._rules, history, holdings, self._membership)
+            window = window_of(rules, history, self._tables, weighs_risk=optimizer.takes_target)
+            self.journal.record(window)
+            decision = decide(optimizer, rules, window, holdings, history.row)
         except (InfeasibleError, SolveError) as error:
             self.journal.failures.append((history.row, error))
             return None

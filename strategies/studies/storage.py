@@ -24,6 +24,7 @@ _SERIES = ("value", "index_value")
 _TABLES = ("holdings", "trades", "decisions", "skipped", "ended")
 _TEXTS = ("notes", "warnings")
 _SCALARS = ("label", "periods_per_year", "risk_periods_per_year", "has_membership", "input_hash")
+_OPTIONAL = ("forecasts", "has_track_weights")  # which the first files lack
 
 
 def run_key(run: Run, input_hash: str) -> str:
@@ -65,7 +66,7 @@ def _encode(result: BacktestResult) -> Document:
         "version": FORMAT_VERSION,
         "sparsefolio": version("sparsefolio"),
         **Run(result.optimizer, result.settings).describe(),
-        **{name: getattr(result, name) for name in (*_SCALARS, *_TEXTS)},
+        **{name: getattr(result, name) for name in (*_SCALARS, *_OPTIONAL, *_TEXTS)},
         "dates": _encode_array(result.value.index),
         **{name: None if s is None else _encode_array(s) for name, s in series.items()},
         "tickers": _encode_array(weights.columns),
@@ -77,6 +78,7 @@ def _encode(result: BacktestResult) -> Document:
 def _decode(document: Document, optimizer: Optimizer) -> BacktestResult:
     dates, tickers = _decode_array(document["dates"]), _decode_array(document["tickers"])
     parts = {name: document[name] for name in _SCALARS}
+    parts |= {name: document[name] for name in _OPTIONAL if name in document}
     parts |= {name: tuple(document[name]) for name in _TEXTS}
     parts |= {name: _decode_table(document[name]) for name in _TABLES}
     for name in _SERIES:

@@ -1,0 +1,134 @@
+"""The one way in for a table of prices, whether from a file, Yahoo, a DataFrame or feeds."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsefolio.datafeeds.bars import closes_of
+from sparsefolio.datafeeds.errors import DataError, listing
+from sparsefolio.datafeeds.periods import row_label
+from sparsefolio.datafeeds.plausibility import (
+    copies_of_index,
+    likeness_to_returns,
+    named_like_an_index,
+)
+from sparsefolio.datafeeds.rows import doubts_of_spacing, shared_rows
+
+Warn = Callable[[str], object]
+
+_COMPOUND = "If they are returns, give (1 + returns).cumprod()."
+_ROWS_TO_COMPARE = 30
+
+
+def checked_market(prices: Any, index: Any, warn: Warn) -> tuple[pd.DataFrame, pd.Series | None]:
+    """The assets' closes and the index's, each as `checked_closes` gives them, and kept apart."""
+    table = checked_closes(prices, "prices", warn)
+    if index is None:
+        closes = None
+    elif (column := checked_closes(index, "index", warn)).shape[1] > 1:
+        raise DataError(
+            f"The index must be one series, but has the columns {listing(column)}. Choose one."
+        )
+    else:
+        closes = column.iloc[:, 0].dropna()
+    return without_index(table, closes, warn), closes
+
+
+def checked_closes(data: Any, what: str, warn: Warn) -> pd.DataFrame:
+    """Closes above zero or NaN, oldest first, with one row for a period and one column an asset.
+
+    A table that has passed is not changed by passing again.
+    """
+    table = numbers_by_date(data, what, bars=True)
+    values = table.to_numpy()
+    for row, column in np.argwhere((values < 0) | np.isinf(values))[:1]:
+        raise DataError(
+            f"{table.columns[column]} is {values[row, column]:g} on {row_label(table.index[row])}. "
+            f"The {what} must be closes above zero, not returns: correct it, or set it to NaN."
+        )
+    check_like_prices(values, what, warn)
+    if (zero := values == 0).any():
+        warn(
+            f"A price of zero counts as missing: {listing(table.columns[zero.any(axis=0)])}. "
+            "For a total loss, give a price just above zero, such as 1e-12."
+        )
+    table = pd.DataFrame(np.where(zero, np.nan, values), table.index, table.columns)
+    table = shared_rows(table[table.notna().any(axis=1).cummax()], warn)
+    if len(table) < 2:
+        raise DataError(f"The {what} must have at least two rows with a close.")
+    if what == "prices":
+        for doubt in doubts_of_spacing(table):
+            warn(doubt)
+    return table
+
+
+def numbers_by_date(data: Any, what: str, *, bars: bool = False) -> pd.DataFrame:
+    """A table of floats, sorted by its dates or row numbers, in which no label is repeated."""
+    try:
+        table = pd.DataFrame(data)
+        table = (closes_of(table) if bars else table).astype(float)
+    except DataError:
+        raise
+    except (TypeError, ValueError):
+        raise DataError(
+            f"The {what} must be a table of numbers, with the dates as its index. "
+            "Read a file with load_prices."
+        ) from None
+    table = table.set_axis(_row_labels(table.index, what)).sort_index()
+    for labels in (table.index, table.columns):
+        if labels.has_duplicates:
+            repeated = listing(map(row_label, labels[labels.duplicated()].unique()))
+            raise DataError(f"{repeated} appears more than once in the {what}. Keep one of each.")
+    return table
+
+
+def check_like_prices(values: np.ndarray, what: str, warn: Warn) -> None:
+    """Refuse or doubt returns that happen to be all positive."""
+    match likeness_to_returns(values):
+        case "fractions":
+            raise DataError(f"The {what} are small and erratic, as returns are. {_COMPOUND}")
+        case "percent":
+            warn(f"The {what} are erratic, as returns in per cent are. Give closes.")
+        case "growth":
+            warn(f"The {what} scatter around 1, as 1 + return does. If so, give their cumprod().")
+
+
+def without_index(prices: pd.DataFrame, index: pd.Series | None, warn: Warn) -> pd.DataFrame:
+    """Drop a column that is the given index, and doubt one that is named like an index."""
+    if index is not None:
+        # The first rows alone, so that later prices cannot change what is in the market.
+        dates = prices.index[prices.index.isin(index.index)][:_ROWS_TO_COMPARE]
+        moves = np.diff(np.log(prices.loc[dates].to_numpy()), axis=0)
+        copies = copies_of_index(moves, np.diff(np.log(index.loc[dates].to_numpy())))
+        if copies.any() and not copies.all():
+            warn(
+                f"{listing(prices.columns[copies])} has the returns of the index, so it is left "
+                "out of the assets. To hold it, compare with another index."
+            )
+            prices = prices.loc[:, ~copies]
+    if named := named_like_an_index(prices.columns):
+        warn(
+            f"{listing(named)} is named like an index, and is traded as an asset. If it is only "
+            "to compare with, give it as the index."
+        )
+    return prices
+
+
+def _row_labels(labels: pd.Index, what: str) -> pd.Index:
+    """Dates without a time zone, or whole numbers."""
+    if pd.api.types.is_integer_dtype(labels):
+        return pd.Index(labels.to_numpy(dtype=np.int64), name=labels.name)
+    if isinstance(labels, pd.PeriodIndex):
+        labels = labels.end_time.normalize()
+    try:
+        dates = pd.to_datetime(labels, format="ISO8601")
+    except (TypeError, ValueError):
+        dates = None
+    if dates is None or dates.hasnans:
+        raise DataError(
+            f"The rows of the {what} must be labelled by dates or whole numbers, not "
+            f"{listing(labels, 3)}. Read a file with load_prices."
+        )
+    return pd.DatetimeIndex(dates.tz_localize(None).to_numpy(), name=labels.name)

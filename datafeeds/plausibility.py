@@ -1,0 +1,103 @@
+"""Tests of whether numbers are what they are given as. Every way in judges by these."""
+
+import math
+import re
+from collections.abc import Hashable
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sparsefolio.datafeeds.periods import WEEKS_PER_YEAR
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+RUIN = 1e-12  # a return of -100% leaves this share of a price, since a price of 0 is a missing one
+
+_STILL = 1e-12  # a smaller return is rounding
+_CASH_MOVE = 0.0015
+_CASH_NAME = re.compile(r"(?<![a-z])(cash|money|mmf|t?bills?|deposit|riskless|rf)(?![a-z])", re.I)
+_INDEX_NAME = re.compile(r"\^.+|index|benchmark|s&?p ?500|spx|gspc|.+ index", re.I)
+_HIGHEST_RISKLESS_RATE = 0.25  # a year
+
+
+def is_ruin(before: Floats, after: Floats) -> Mask:
+    """Whether a price has lost everything. No change of unit or currency falls as far."""
+    return after < before * 1000 * RUIN
+
+
+def frozen_assets(returns: Floats, per_year: float = WEEKS_PER_YEAR) -> Mask:
+    """The columns of a window whose price has stood still for longer than chance explains.
+
+    A coarsely rounded price often repeats, so the last standstill is judged by how often the
+    same asset stood still before it. An asset that moves as cash does is never frozen.
+    """
+    frozen = np.zeros(returns.shape[1], dtype=bool)
+    # On daily rows it must outlast an exchange's longest holiday, which some vendors fill in.
+    enough = max(10, per_year / 30) if per_year > 200 else 6 if per_year > 40 else 4
+    still = np.abs(returns) < _STILL
+    for column in np.flatnonzero(still.sum(axis=0) >= enough):
+        rows = still[:, column]
+        runs = np.diff(np.flatnonzero(np.r_[True, ~rows, True])) - 1
+        last = int(runs[-1])
+        chance = (rows.sum() - last) / max(len(rows) - last, 1)
+        stopped = last >= enough and chance**last < 1e-4
+        mostly = runs.max() >= max(enough, len(rows) / 2) or rows.mean() >= 0.9
+        frozen[column] = (stopped or mostly) and not moves_like_cash(returns[:, column])
+    return frozen
+
+
+def never_moved(returns: Floats) -> Mask:
+    return np.asarray((np.abs(returns) < _STILL).all(axis=0))
+
+
+def moves_like_cash(returns: Floats) -> bool:
+    """Whether a series does move, and only by amounts the size of interest."""
+    moves = returns[np.abs(returns) >= _STILL]
+    return len(moves) >= 3 and math.sqrt(np.mean(moves**2)) < _CASH_MOVE
+
+
+def named_like_cash(ticker: Hashable) -> bool:
+    return bool(_CASH_NAME.search(str(ticker)))
+
+
+def named_like_an_index(tickers: pd.Index) -> list[Hashable]:
+    """Such as ^GSPC among stocks. Where most are so named, indices are the assets."""
+    named = [ticker for ticker in tickers if _INDEX_NAME.fullmatch(str(ticker).strip())]
+    return named if 2 * len(named) < len(tickers) else []
+
+
+def copies_of_index(returns: Floats, index_returns: Floats) -> Mask:
+    """The columns that have the index's returns but for rounding, wherever both have one."""
+    differences = np.abs(returns - index_returns[:, None])
+    shared = np.isfinite(differences)
+    size = np.where(shared, np.abs(index_returns)[:, None], 0.0).sum(axis=0)
+    return (shared.sum(axis=0) >= 2) & (np.nansum(differences, axis=0) < 0.005 * size)
+
+
+def likeness_to_returns(prices: Floats) -> Literal["fractions", "percent", "growth"] | None:
+    """Which kind of return these positive numbers resemble. A price is near the one before."""
+    before, after = prices[:500, :50][:-1], prices[:500, :50][1:]
+    pairs = (before > 0) & (after > 0)
+    if pairs.sum() < 4:
+        return None
+    before, after = before[pairs], after[pairs]
+    if np.median(np.abs(np.log(after / before))) > 0.35:
+        if after.max() < 0.5:
+            return "fractions"
+        return "percent" if np.median(after) < 5 and len(after) >= 10 else None
+    near_one = len(after) >= 30 and abs(np.median(after) - 1) < 0.03
+    return "growth" if near_one and np.std(after - before) > 1.2 * after.std() > 0.004 else None
+
+
+def doubt_of_risk_free(risk_free: float, per_year: float) -> str | None:
+    """A warning, if a rate per period is so high that it was probably meant for a year."""
+    if per_year <= 1 or risk_free * per_year <= _HIGHEST_RISKLESS_RATE:
+        return None
+    return (
+        f"risk_free={risk_free:g} is a rate per period, so at {per_year:g} periods a year it is "
+        f"{risk_free * per_year:,.0%} a year before compounding. If it is a yearly rate, give "
+        f"annual_risk_free={risk_free:g} instead."
+    )

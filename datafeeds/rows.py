@@ -1,0 +1,83 @@
+"""The rows of a table whose series came from several sources, each with its own dates."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from sparsefolio.datafeeds.errors import counted, listing
+from sparsefolio.datafeeds.periods import frequency_of, holes, row_label, steps_between
+
+# pandas' periods by frequency. A Sunday ends its week for pandas, but starts it for some vendors.
+_PERIODS = {
+    "daily": ("day", ["D"]),
+    "weekly": ("week", ["W-SUN", "W-SAT"]),
+    "monthly": ("month", ["M"]),
+    "quarterly": ("quarter", ["Q"]),
+    "yearly": ("year", ["Y"]),
+}
+_LONG_WEEKEND = pd.Timedelta(days=4)
+
+
+def shared_rows(table: pd.DataFrame, warn: Callable[[str], object]) -> pd.DataFrame:
+    """One row a period, if the series have one frequency but date their periods differently.
+
+    The row takes the latest of those dates, so that no value is seen before its time.
+    """
+    dates, present = table.index, table.notna().to_numpy()
+    if not isinstance(dates, pd.DatetimeIndex) or present.all() or len(dates) < 3:
+        return table
+    fullest = dates[present[:, present.sum(axis=0).argmax()]]
+    if len(fullest) < 2:
+        return table
+    frequency = frequency_of(fullest)
+    if (
+        not frequency.usual_steps[0]
+        <= np.median(steps_between(fullest))
+        <= frequency.usual_steps[1]
+    ):
+        return table
+    name, codes = _PERIODS[frequency.name]
+    periods = min((dates.to_period(code) for code in codes), key=pd.Index.nunique)
+    return _joined(table, periods, name, warn) if periods.has_duplicates else table
+
+
+def _joined(
+    table: pd.DataFrame, periods: pd.Index, name: str, warn: Callable[[str], object]
+) -> pd.DataFrame:
+    groups = table.groupby(periods)
+    # The last period may have a second value, from the day of the download.
+    if (groups.count().iloc[:-1] > 1).any(axis=None) or groups.ngroups < 2:
+        return table
+    dates = table.index.to_series().groupby(periods)
+    first, last = dates.min(), dates.max()
+    if len(apart := np.flatnonzero((last - first).iloc[:-1] > _LONG_WEEKEND)):
+        warn(
+            f"The series date the same {name} differently, such as "
+            f"{row_label(first.iloc[apart[0]])} and {row_label(last.iloc[apart[0]])}. Each {name} "
+            f"is now one row, which is right if all hold the {name}'s last close."
+        )
+    return groups.last().set_axis(pd.DatetimeIndex(last.to_numpy(), name=table.index.name))
+
+
+def doubts_of_spacing(table: pd.DataFrame) -> Iterator[str]:
+    """Where a row does not stand for the same length of time throughout."""
+    dates = table.index
+    if not isinstance(dates, pd.DatetimeIndex):
+        return
+    steps = steps_between(dates)
+    if (long := holes(steps)).any() and steps[long].sum() > 0.1 * steps.sum():
+        yield (
+            f"The rows are mostly {frequency_of(dates).name}, but up to {steps.max():.0f} days "
+            f"apart in {counted(int(long.sum()), 'place')}, first after "
+            f"{row_label(dates[int(long.argmax())])}. Estimates take every row as one period. "
+            "Use a range of dates with one frequency."
+        )
+    present = table.notna().to_numpy()
+    starts = (present[1:] & ~present[:-1]).sum(axis=0)
+    if (sparse := (starts >= 6) & (starts > 0.8 * present.sum(axis=0))).any():
+        yield (
+            f"The prices of {listing(table.columns[sparse])} seldom fall on two rows running, so "
+            "their risks and correlations are distorted. Give all series the same frequency "
+            "and dates."
+        )

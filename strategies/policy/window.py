@@ -1,0 +1,133 @@
+"""The window of a decision: which assets it may hold, and what it knows of them."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+import pandas as pd
+
+from sparsefolio.datafeeds import plausibility
+from sparsefolio.datafeeds.periods import row_label
+from sparsefolio.optimizers import InfeasibleError
+from sparsefolio.strategies.policy.history import Floats, History, Mask
+from sparsefolio.strategies.policy.schedule import returns_per_year, window_rows
+from sparsefolio.strategies.settings import FEWEST_RETURNS, Rules
+from sparsefolio.strategies.side_tables import SideTables
+
+
+class Bar(Enum):
+    """Why an asset that has a price cannot be held."""
+
+    LATE = "Left out until they had a full window of prices: {names}."
+    GAP = "Left out after a gap in their prices longer than carry={carry} allows: {names}."
+    FROZEN = (
+        "Left out because a price that has stopped moving would pass for riskless: {names}. For "
+        "cash at a fixed price, name it CASH or give keep_frozen=True."
+    )
+    NO_FORECAST = "Not held for lack of an expected return: {names}."
+
+    def sentence(self, names: str, rules: Rules) -> str:
+        return self.value.format(names=names, carry=rules.carry)
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """What is known on one row.
+
+    Attributes:
+        eligible: Over every ticker: those that `returns` has.
+        index: The returns of the index or of `track_weights`. NaN where there are none.
+        per_year: How many such returns make a year. NaN if the dates cannot tell yet.
+        expected_returns: Of the eligible assets, NaN where one has no forecast.
+        track_weights: Of the eligible assets, summing to 1.
+        barred: Over every ticker: the members that have a price but cannot be held, by cause.
+    """
+
+    eligible: Mask
+    returns: pd.DataFrame
+    index: pd.Series
+    per_year: float
+    expected_returns: pd.Series | None
+    track_weights: pd.Series | None
+    barred: dict[Bar, Mask]
+
+
+def window_of(
+    rules: Rules, history: History, tables: SideTables | None = None, *, weighs_risk: bool = True
+) -> Window:
+    """The window that ends with the history's current row.
+
+    Args:
+        weighs_risk: False for a rule such as equal weight, which a constant price cannot fool.
+
+    Raises:
+        InfeasibleError: No asset can be held.
+    """
+    tables, dates = tables or SideTables(), pd.Index(history.dates)
+    rows = window_rows(dates, rules)
+    if len(rows) <= (rules.window or FEWEST_RETURNS):
+        raise InfeasibleError("The feeds have not yet given a full window of prices.")
+    priced = history.live & (tables.membership.on(dates[-1]) if tables.membership else True)
+    eligible = priced & history.complete_since(rows[0])
+    if not eligible.any():
+        raise InfeasibleError(
+            f"No {'member' if tables.membership else 'asset'} has a price on every row since "
+            f"{row_label(dates[rows[0]])}. Give a shorter window."
+        )
+    late = priced & (history.listed_on > rows[0])
+    barred = {Bar.LATE: late, Bar.GAP: priced & ~eligible & ~late}
+    per_year = returns_per_year(dates, rules)
+    values = period_returns(history.closes(rows, eligible), rules)
+    if not rules.keep_frozen:
+        frozen = _frozen(values, per_year, history, eligible, rules, weighs_risk)
+        barred[Bar.FROZEN] = _among(eligible, frozen)
+        if frozen.any():
+            eligible, values = _among(eligible, ~frozen), np.ascontiguousarray(values[:, ~frozen])
+    returns = pd.DataFrame(values, dates[rows[1:]], history.tickers[eligible])
+    index = pd.Series(period_returns(history.index_closes(rows), rules), returns.index)
+    expected = tables.forecasts.of(returns) if tables.forecasts else None
+    if expected is not None:
+        barred[Bar.NO_FORECAST] = _among(eligible, expected.isna().to_numpy())
+    return Window(eligible, returns, index, per_year, expected, tables.benchmark(eligible), barred)
+
+
+def period_returns(closes: Floats, rules: Rules) -> Floats:
+    """Returns from row to row, of the kind that the rules estimate on."""
+    growth = closes[1:] / closes[:-1]
+    return growth - 1 if rules.simple_returns else np.log(growth)
+
+
+def _frozen(
+    returns: Floats,
+    per_year: float,
+    history: History,
+    eligible: Mask,
+    rules: Rules,
+    weighs_risk: bool,
+) -> Mask:
+    """Over the eligible assets. All of an asset's past has a say in whether it is cash."""
+    frozen = plausibility.frozen_assets(returns, per_year)
+    if weighs_risk:
+        frozen |= plausibility.never_moved(returns)
+    columns = np.flatnonzero(eligible)
+    for position in np.flatnonzero(frozen):
+        column = int(columns[position])
+        quotes = history.quotes_of(column)
+        if np.ptp(quotes) == 0:
+            at_par = quotes[0] == 1 or plausibility.named_like_cash(history.tickers[column])
+            frozen[position] = weighs_risk and not at_par
+        else:
+            frozen[position] = not plausibility.moves_like_cash(period_returns(quotes, rules))
+    if frozen.all() and weighs_risk:
+        raise InfeasibleError(
+            "Every asset's price has stopped moving, so there is no risk to estimate. End the "
+            "prices earlier, or give keep_frozen=True."
+        )
+    return frozen & ~frozen.all()
+
+
+def _among(assets: Mask, chosen: Mask) -> Mask:
+    """A mask over some assets, as one over every ticker."""
+    mask = assets.copy()
+    mask[assets] = chosen
+    return mask
