@@ -70,6 +70,19 @@ def relax(problem: Problem, targets: Floats, workers: Workers) -> Relaxed:
     return Relaxed(answers, entry_bounds)
 
 
+def reweigh(problem: Problem, held: Ints, targets: Floats) -> Answers:
+    """The best portfolios that hold just these assets, where there are any. It has no bounds."""
+    answers, few = Answers.blank(problem, targets), problem.among(held)
+    state, engine, start = np.full(len(held), IN), few.engine(), few.cold_start()
+    for point, target in enumerate(targets):
+        node = Node(state, start, 0, 0, target, problem.ceiling)
+        answers.risks[point] = solve_relaxation(engine, few.limits, node).risk
+        answers.weights[point, held] = start[: len(held)]
+    answers.risks[~problem.is_holdable(answers.weights, targets)] = np.inf
+    answers.weights[answers.risks == np.inf] = 0.0
+    return answers
+
+
 class Solution(NamedTuple):
     risk: float  # infinite if no weights meet the limits
     bound: float

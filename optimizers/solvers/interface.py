@@ -2,11 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from math import inf
+from typing import Literal, Protocol
 
 from sparsefolio.optimizers.solvers.kernels.compiler import Floats
 from sparsefolio.optimizers.solvers.problem import Answers, Problem
 from sparsefolio.optimizers.solvers.workers import OnSolved, Workers
+
+# How much to do. "polish" only improves the starts, "glance" adds a moment's proof, "proof" adds
+# the proof that the effort asks for, and "all" searches afresh as well.
+Stage = Literal["polish", "glance", "proof", "all"]
 
 
 def unwatched(points: int) -> None:
@@ -21,6 +26,9 @@ class Task:
     targets: Floats
     sizes: Sequence[int]
     on_solved: OnSolved = unwatched
+    starts: Sequence[Floats] = ()  # weights to search from; they need not meet the limits
+    cutoff: float = inf  # more risk is of no use, so no bound need pass it
+    stage: Stage = "all"
 
 
 class Solver(Protocol):

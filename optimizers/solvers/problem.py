@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsefolio.optimizers.results import OPTIMAL_GAP
-from sparsefolio.optimizers.solvers.kernels.active_set import Objective
 from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints
 from sparsefolio.optimizers.solvers.kernels.engines import Engine
 from sparsefolio.optimizers.solvers.kernels.limits import BUYS, DUST, FREE, IN, MEAN, OUT, Limits
 from sparsefolio.optimizers.solvers.kernels.linear import new_linear
+from sparsefolio.optimizers.solvers.kernels.objective import Objective
 from sparsefolio.optimizers.solvers.kernels.quadratic import new_quadratic
 from sparsefolio.optimizers.solvers.kernels.simplex import vertex_size
 from sparsefolio.optimizers.solvers.kernels.tableau import Program
@@ -82,8 +82,7 @@ class Problem:
         """The relaxation that forgets the counts and the minimum weights."""
         if isinstance(self.risk, Scenarios):
             return self.risk.program(self.limits)
-        nothing = np.zeros(self.assets)
-        return Objective(self.risk.covariance, nothing, nothing, 0.0, self.risk.reward)
+        return self.risk.objective()
 
     def engine(self, relaxation: Relaxation | None = None) -> Engine:
         """Working memory for one thread."""

@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints
 from sparsefolio.optimizers.solvers.kernels.limits import BUYS, MEAN, Limits
+from sparsefolio.optimizers.solvers.kernels.objective import Objective
 from sparsefolio.optimizers.solvers.kernels.tableau import Program
 
 JITTER = 1e-12
+ALWAYS_DENSE, MOST_DENSE = 500, 2500  # assets; in between, it depends on the number of factors
 
 
 def cvar(returns: Floats, tail: float) -> float:
@@ -25,33 +28,126 @@ def mad(returns: Floats) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Variance:
-    """x'Qx, less `reward` times the scaled mean."""
+    """x'Qx + linear·x, less `reward` times the scaled mean.
 
-    covariance: Floats
-    rank: int  # no less than that of the covariance
-    own_variance: float = 0.0  # may be taken off the diagonal, and Q stays semidefinite
+    Q is known as a `matrix`, as LL' + diag(specific) with `loadings` L, or in both ways.
+    """
+
+    matrix: Floats | None
+    rank: int  # no less than that of Q
+    specific: Any = 0.0  # by asset: may be taken off the diagonal, and Q stays semidefinite
+    linear: Any = 0.0  # by asset; the weights sum to 1, so it can hold a constant too
+    loadings: Floats | None = None  # assets by factors
     reward: float = 0.0
 
     negligible = 1e-6  # the least risk that a gap is measured against
 
+    def __post_init__(self) -> None:
+        for name, value in (("specific", self.specific), ("linear", self.linear)):
+            object.__setattr__(self, name, np.full(len(self._table), value, float))
+
+    @classmethod
+    def of_matrix(
+        cls,
+        matrix: Floats,
+        rank: int | None = None,
+        specific: Floats | float = 0.0,
+        linear: Floats | float = 0.0,
+    ) -> "Variance":
+        return cls(_plain(matrix), len(matrix) if rank is None else rank, specific, linear)
+
+    @classmethod
+    def of_factors(
+        cls, loadings: Floats, specific: Floats | float = 0.0, linear: Floats | float = 0.0
+    ) -> "Variance":
+        """The matrix is formed too where it is small, since it is then quicker to read."""
+        loadings, (assets, factors) = _plain(loadings), loadings.shape
+        rank = min(factors + int(np.count_nonzero(np.broadcast_to(specific, assets))), assets)
+        risk = cls(None, rank, specific, linear, loadings)
+        dense = assets <= max(np.clip(25 * factors, ALWAYS_DENSE, MOST_DENSE), 2 * factors)
+        return replace(risk, matrix=risk.covariance) if dense else risk
+
+    @property
+    def _table(self) -> Floats:
+        table = self.loadings if self.matrix is None else self.matrix
+        assert table is not None
+        return table
+
+    @property
+    def covariance(self) -> Floats:
+        """Q in full, however large."""
+        if self.matrix is not None:
+            return self.matrix
+        matrix = self._table @ self._table.T
+        matrix[np.diag_indices_from(matrix)] += self.specific
+        return matrix
+
     @cached_property
-    def shared_covariance(self) -> Floats:
-        """Q without `own_variance`."""
-        shared = self.covariance.copy()
-        shared[np.diag_indices_from(shared)] -= self.own_variance
-        return shared
+    def variances(self) -> Floats:
+        if self.matrix is not None:
+            return self.matrix.diagonal().copy()
+        return np.asarray(np.einsum("ij,ij->i", self._table, self._table) + self.specific)
 
     @property
     def guide(self) -> "Variance":
         return self
 
+    def block(self, rows: Ints, columns: Ints) -> Floats:
+        """A dense part of Q."""
+        if self.matrix is not None:
+            return self.matrix[np.ix_(rows, columns)]
+        block = self._table[rows] @ self._table[columns].T
+        down, across = np.nonzero(np.equal.outer(rows, columns))
+        block[down, across] += self.specific[rows][down]
+        return block
+
+    def times(self, weights: Floats) -> Floats:
+        """Qx."""
+        held = np.flatnonzero(weights)
+        total = weights[held] @ self._table[held]
+        return np.asarray(
+            self._table @ total + self.specific * weights if self.matrix is None else total
+        )
+
+    def of(self, weights: Floats) -> float:
+        """The risk of these weights, without the reward."""
+        return float(weights @ (self.times(weights) + self.linear))
+
+    def tracking(self, benchmark: Floats) -> "Variance":
+        """The variance of the difference from a benchmark's weights."""
+        covariances = self.times(benchmark)
+        return replace(self, linear=benchmark @ covariances - 2 * covariances)
+
     def among(self, assets: Ints) -> "Variance":
-        return replace(self, covariance=self.covariance[np.ix_(assets, assets)])
+        specific, linear = self.specific[assets], self.linear[assets]
+        if self.matrix is None:
+            few = Variance.of_factors(self._table[assets], specific, linear)
+            return replace(few, reward=self.reward)
+        loadings = None if self.loadings is None else self.loadings[assets]
+        return Variance(
+            self.block(assets, assets), self.rank, specific, linear, loadings, self.reward
+        )
 
     def span(self, limits: Limits) -> tuple[float, float]:
         """No portfolio's risk is outside this range."""
         payment = self.reward * float(np.abs(limits.rows[MEAN]).max())
-        return -payment, float(self.covariance.diagonal().max()) + payment
+        return float(self.linear.min()) - payment, float(
+            (self.variances + self.linear).max()
+        ) + payment
+
+    def objective(self, perspective: bool = False) -> Objective:
+        """For the kernels. With `perspective`, the specific variances are its diagonal."""
+        curvature, nothing = self._table, np.zeros(len(self._table))
+        diagonal = self.specific if perspective else nothing
+        if self.matrix is not None and perspective:
+            curvature = curvature - np.diag(diagonal)
+        own = self.specific - diagonal if self.matrix is None else nothing
+        return Objective(curvature, own, diagonal, np.sqrt(diagonal), self.linear, 0.0, self.reward)
+
+
+def _plain(table: Floats) -> Floats:
+    """The one kind of array that the kernels are compiled for."""
+    return np.require(table, float, ["C_CONTIGUOUS", "WRITEABLE"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +166,8 @@ class Scenarios:
     def guide(self) -> Variance:
         """The variance of the losses, whose best portfolios are good first ones."""
         deviations = self.losses - self.losses.mean(axis=0)
-        covariance = deviations.T @ deviations
-        covariance /= len(deviations) - 1
-        return Variance(covariance, len(deviations) - 1)
+        deviations /= np.sqrt(len(deviations) - 1)
+        return Variance.of_factors(deviations.T)
 
     def among(self, assets: Ints) -> "Scenarios":
         return replace(self, losses=self.losses[:, assets])

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from sparsefolio.optimizers.progress import Progress, as_callback
 from sparsefolio.optimizers.solvers.blas import limit_this_thread, serial_blas
-from sparsefolio.optimizers.solvers.kernels.compiler import solver_time
+from sparsefolio.optimizers.solvers.clock import solver_time
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

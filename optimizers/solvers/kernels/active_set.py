@@ -21,23 +21,20 @@ from sparsefolio.optimizers.solvers.kernels.limits import (
     row_term,
     weight_range,
 )
-from sparsefolio.optimizers.solvers.kernels.vectors import add_multiple, clip, dot, fill
+from sparsefolio.optimizers.solvers.kernels.objective import (
+    Objective,
+    combine,
+    gather,
+    is_factored,
+    project,
+)
+from sparsefolio.optimizers.solvers.kernels.vectors import add_multiple, clip, dot, largest
 
 SOFTNESS = 1e-11  # a row gives way by this much for each unit of its multiplier
 # A step that passes a bound by less than this is not blocked. At a degenerate vertex that keeps
 # the assets moving that decide the multipliers.
 GRAZE = 1e-12
 AT_LOW, SLACK, AT_HIGH = -1, 0, 1
-
-
-class Objective(NamedTuple):
-    """x'(curvature + diag(diagonal))x - offset - reward · mean(x), with `curvature` ⪰ 0."""
-
-    curvature: Floats
-    diagonal: Floats
-    root: Floats  # of the diagonal
-    offset: float
-    reward: float
 
 
 class ActiveSet(NamedTuple):
@@ -57,11 +54,11 @@ class ActiveSet(NamedTuple):
     border: Floats  # by tight row: its slopes, through the inverse factor
     schur: Floats
     pull: Floats  # by tight row
-    step: Floats  # by moving asset
+    step: Floats  # by moving asset; no more can move than it has room for
     scratch: Floats
 
 
-def new_active_set(limits: Limits) -> ActiveSet:
+def new_active_set(limits: Limits, most_moving: int) -> ActiveSet:
     rows, assets = limits.rows.shape
     return ActiveSet(
         support=np.zeros(assets, np.int64),
@@ -76,11 +73,11 @@ def new_active_set(limits: Limits) -> ActiveSet:
         anchors=np.zeros(rows),
         drift=np.zeros(rows),
         tight=np.zeros(rows, np.int64),
-        factor=np.empty(assets * (assets + 1) // 2),
-        border=np.empty((rows, assets)),
+        factor=np.empty(most_moving * (most_moving + 1) // 2),
+        border=np.empty((rows, most_moving)),
         schur=np.empty(rows * (rows + 1) // 2),
         pull=np.empty(rows),
-        step=np.empty(assets),
+        step=np.empty(most_moving),
         scratch=np.empty((2, assets)),
     )
 
@@ -94,7 +91,8 @@ def begin(active: ActiveSet, limits: Limits, node: Node) -> None:
         weights[asset] = weight = clip(weights[asset], low, high)
         if weight > 0:
             active.support[held] = asset
-            if low < weight < high and weight != limits.holdings[asset]:
+            inside = low < weight < high and weight != limits.holdings[asset]
+            if inside and moving < len(active.step):
                 active.support[held], active.support[moving] = active.support[moving], asset
                 active.slopes[BUYS, asset] = weight > limits.holdings[asset]
                 moving += 1
@@ -139,13 +137,13 @@ def share_slots(active: ActiveSet, objective: Objective, node: Node) -> tuple[fl
             count, total = count + 1, total + sizes[place]
     room, threshold = node.slots, 0.0
     while count > 0:
-        largest = np.argmax(sizes[: len(support)])
-        if count > room and (room == 1 or sizes[largest] * room <= total):
+        first = largest(sizes[: len(support)])
+        if count > room and (room == 1 or sizes[first] * room <= total):
             threshold = max(total, 0.0) / room
             break
-        threshold = sizes[largest] if room == 1 else 0.0
-        count, room, total = count - 1, room - 1, total - sizes[largest]
-        sizes[largest] = -1.0
+        threshold = sizes[first] if room == 1 else 0.0
+        count, room, total = count - 1, room - 1, total - sizes[first]
+        sizes[first] = -1.0
     changed, scale = False, 1 / np.sqrt(max(room, 1))
     for place, asset in enumerate(support):
         shared = objective.root[asset] * scale if sizes[place] >= 0 else 0.0
@@ -165,9 +163,8 @@ def _extend_factor(active: ActiveSet, objective: Objective, tight: int) -> None:
         shared[place] = active.shared[support[place]]
     for place in range(active.factored[0], active.moving[0]):
         asset, row = support[place], cholesky.factor_row(active.factor, place)
-        curvature = objective.curvature[asset]
-        for other in range(place + 1):
-            row[other] = curvature[support[other]] + shared[place] * shared[other]
+        gather(objective.curvature, objective.own, support[: place + 1], row)
+        add_multiple(row, shared[place], shared, place + 1)
         for i in range(tight):
             add_multiple(row, active.border[i, place], active.border[i], place + 1)
         if shared[place] == 0:
@@ -179,8 +176,10 @@ def _extend_factor(active: ActiveSet, objective: Objective, tight: int) -> None:
 @inline
 def _descent(active: ActiveSet, objective: Objective, limits: Limits, weights: Floats) -> None:
     """Put half the negative gradient in `step`."""
-    support, held_weights = active.support, active.scratch[0]
-    pooled = 0.0
+    support, held_weights, exposures = active.support, active.scratch[0], active.scratch[1]
+    pooled, factored = 0.0, is_factored(objective.curvature)
+    if factored:
+        combine(objective.curvature, support[: active.held[0]], weights, exposures)
     for place in range(active.held[0]):
         held_weights[place] = weights[support[place]]
         pooled += active.shared[support[place]] * held_weights[place]
@@ -188,9 +187,14 @@ def _descent(active: ActiveSet, objective: Objective, limits: Limits, weights: F
         asset = support[place]
         curvature, shared = objective.curvature[asset], active.shared[asset]
         slope = shared * pooled if shared > 0 else objective.diagonal[asset] * weights[asset]
-        for other in range(active.held[0]):
-            slope += curvature[np.uint64(support[other])] * held_weights[other]
-        active.step[place] = objective.reward / 2 * limits.rows[MEAN, asset] - slope
+        if factored:
+            slope += dot(curvature, exposures, len(curvature))
+            slope += objective.own[asset] * weights[asset]
+        else:
+            for other in range(active.held[0]):
+                slope += curvature[np.uint64(support[other])] * held_weights[other]
+        payment = objective.reward * limits.rows[MEAN, asset] - objective.linear[asset]
+        active.step[place] = payment / 2 - slope
 
 
 @routine
@@ -323,7 +327,8 @@ def move_anchors(active: ActiveSet, limits: Limits, stride: float) -> float:
     before, after = 1e-300, 0.0
     for row in range(len(active.side)):
         drift = active.multipliers[row] - active.anchors[row]
-        before, after = before + active.drift[row] ** 2, after + active.drift[row] * drift
+        last = active.drift[row]
+        before, after = before + last * last, after + last * drift
         active.drift[row] = drift
     stride = max(stride / max(1 - after / before, 0.01), 1.0)
     for row in range(len(active.side)):
@@ -338,14 +343,17 @@ def move_anchors(active: ActiveSet, limits: Limits, stride: float) -> float:
 def reduced_gradient(
     active: ActiveSet, objective: Objective, limits: Limits, weights: Floats, gradient: Floats
 ) -> float:
-    """Set g = Sx - A'λ, leaving the BUYS row out, and return x'Sx."""
+    """Set g = Sx + linear/2 - A'λ, leaving the BUYS row out, and return x'Sx."""
     assets, support = len(gradient), active.support[: active.held[0]]
-    fill(gradient, 0.0, assets)
-    for asset in support:
-        add_multiple(gradient, weights[asset], objective.curvature[asset], assets)
+    factored = is_factored(objective.curvature)
+    combine(objective.curvature, support, weights, active.scratch[0] if factored else gradient)
+    if factored:
+        project(objective.curvature, active.scratch[0], gradient)
     quadratic = 0.0
     for asset in support:
+        gradient[asset] += objective.own[asset] * weights[asset]
         quadratic += weights[asset] * gradient[asset]
+    add_multiple(gradient, 0.5, objective.linear, assets)
     for row in range(len(active.side)):
         multiplier = active.multipliers[row] + (objective.reward / 2 if row == MEAN else 0.0)
         if multiplier != 0 and row != BUYS:

@@ -2,28 +2,40 @@
 
 With a = e'Q⁻¹e, b = e'Q⁻¹m and c = m'Q⁻¹m on the set, the least variance at mean r is
 1/a + (r - b/a)² / (c - b²/a). One more asset changes a, b and c by a bordered Cholesky step,
-which one vectorised pass takes for every asset at once.
+which one vectorised pass takes for every asset at once. A linear term l is part of Q here, as
+(le' + el')/2, which is the same where the weights sum to 1.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sparsefolio.optimizers.solvers.kernels.active_set import Objective
 from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints, inline, routine
 from sparsefolio.optimizers.solvers.kernels.limits import MEAN, Limits
+from sparsefolio.optimizers.solvers.kernels.objective import Objective, project
 from sparsefolio.optimizers.solvers.kernels.vectors import add_rows, clip
 
 # Added to every covariance: it changes the variance by as much, and admits a riskless asset.
 LIFT = 1e-2
 DEPENDENT = 1e-9  # with less variance left than this, an asset adds nothing to a set
+ROWS_KEPT = 400  # of a covariance that is known by its factors
+ABSENT = -1
 
 Sums = tuple[float, float, float]  # a, b and c
+
+
+class Rows(NamedTuple):
+    """The rows of the covariance: all of a dense one, or those last worked out from factors."""
+
+    values: Floats
+    places: Ints  # by asset
+    owners: Ints  # by place, and then the next place to fill
 
 
 class Face(NamedTuple):
     """A set with the factor of each of its prefixes, so that similar sets share the work."""
 
+    rows: Rows
     members: Ints
     size: Ints  # [length of the set]
     factor: Floats  # L⁻¹Q[set, :]
@@ -44,9 +56,18 @@ class Goal(NamedTuple):
     offset: float
 
 
-def new_face(objective: Objective, limits: Limits) -> Face:
+def _new_rows(curvature: Floats) -> Rows:
+    assets, width = curvature.shape
+    if width == assets:
+        return Rows(curvature, np.arange(assets), np.zeros(1, np.int64))
+    owners = np.append(np.full(ROWS_KEPT, ABSENT), 0)
+    return Rows(np.empty((ROWS_KEPT, assets)), np.full(assets, ABSENT), owners)
+
+
+def new_face(objective: Objective, limits: Limits, variances: Floats) -> Face:
     shape = (min(limits.most[0], len(limits.low)) + 1, len(limits.low))
     face = Face(
+        rows=_new_rows(objective.curvature),
         members=np.zeros(shape[0], np.int64),
         size=np.zeros(1, np.int64),
         factor=np.empty(shape),
@@ -57,7 +78,7 @@ def new_face(objective: Objective, limits: Limits) -> Face:
         starts=np.zeros(shape[0], np.int64),
         factors=np.zeros(shape[0]),
     )
-    face.variance[0] = objective.curvature.diagonal() + objective.diagonal + LIFT
+    face.variance[0] = variances + objective.linear + LIFT
     face.variance[0, limits.high == 0] = 0.0  # so that no set takes an asset it cannot hold
     face.budget[0], face.mean[0] = 1.0, limits.rows[MEAN]
     return face
@@ -83,11 +104,25 @@ def move_to(face: Face, objective: Objective, members: Ints) -> bool:
 
 
 @inline
+def _fetch(rows: Rows, loadings: Floats, asset: int) -> None:
+    """Work out an asset's row, in place of the oldest."""
+    place = rows.owners[-1]
+    if rows.owners[place] != ABSENT:
+        rows.places[rows.owners[place]] = ABSENT
+    rows.places[asset], rows.owners[place] = place, asset
+    rows.owners[-1] = place + 1 if place + 1 < len(rows.values) else 0
+    project(loadings, loadings[asset], rows.values[place])
+
+
+@inline
 def _extend(face: Face, objective: Objective, size: int, asset: int) -> None:
-    row, covariance = face.factor[size], objective.curvature[asset]
+    if face.rows.places[asset] == ABSENT:
+        _fetch(face.rows, objective.curvature, asset)
+    row, covariance = face.factor[size], face.rows.values[face.rows.places[asset]]
     assets, scale = len(row), 1 / np.sqrt(face.variance[size, asset])
+    lift = LIFT + objective.linear[asset] / 2
     for j in range(assets):
-        row[j] = (covariance[j] + LIFT) * scale
+        row[j] = (covariance[j] + objective.linear[j] / 2 + lift) * scale
     for earlier in range(size):
         face.starts[earlier] = earlier * assets
         face.factors[earlier] = -face.factor[earlier, asset] * scale

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparsefolio.optimizers.solvers.kernels import faces
-from sparsefolio.optimizers.solvers.kernels.active_set import Objective
 from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints, inline, kernel, routine
 from sparsefolio.optimizers.solvers.kernels.faces import Face
 from sparsefolio.optimizers.solvers.kernels.limits import (
@@ -16,8 +15,9 @@ from sparsefolio.optimizers.solvers.kernels.limits import (
     Node,
     Relax,
 )
+from sparsefolio.optimizers.solvers.kernels.objective import Objective, gather
 from sparsefolio.optimizers.solvers.kernels.quadratic import Quadratic
-from sparsefolio.optimizers.solvers.kernels.vectors import copy, fill
+from sparsefolio.optimizers.solvers.kernels.vectors import copy, fill, largest
 
 NOBODY = -1  # pads a set to its full width
 SWAPS_TRIED = 12  # for each asset dropped; more than one is needed only where bounds bind
@@ -39,7 +39,6 @@ class Searcher(NamedTuple):
     subset: Subset
     values: Floats  # by asset
     trial: Ints
-    base: Ints
 
 
 class Sets(NamedTuple):
@@ -75,6 +74,7 @@ def _evaluate(
 ) -> float:
     """The least value of holding just these assets within all limits, if below the cutoff."""
     limits, subset = searcher.limits, searcher.subset
+    whole, part = searcher.objective, subset.engine.objective
     capacity = 0.0
     for asset in members:
         capacity += limits.high[asset]
@@ -89,9 +89,10 @@ def _evaluate(
         for row in range(len(limits.rows)):
             subset.limits.rows[row, place] = limits.rows[row, asset]
             subset.engine.active.slopes[row, place] = limits.rows[row, asset]
-        for other in range(len(members)):
-            covariance = searcher.objective.curvature[asset, members[other]]
-            subset.engine.objective.curvature[place, other] = covariance
+        part.linear[place] = whole.linear[asset]
+        gather(whole.curvature, whole.own, members[: place + 1], part.curvature[place])
+        for other in range(place):
+            part.curvature[other, place] = part.curvature[place, other]
     node = Node(subset.state, subset.weights, 0, 0, target, cutoff)
     return relax(subset.engine, subset.limits, node).risk
 
@@ -181,7 +182,9 @@ def grow(
     """
     limits, face, values = searcher.limits, searcher.face, searcher.values
     goal, size = faces.goal_at(searcher.objective, limits, target), parents.shape[1]
-    required, count = limits.required.sum(), 0
+    required = count = 0
+    for flag in limits.required:
+        required += flag
     for used in range(len(parents)):
         parent = parents[used]
         if count >= enough:
@@ -208,41 +211,42 @@ def rank(relax: Relax, searcher: Searcher, candidates: Sets, target: float, best
 
     The candidates' own values are lower bounds, so most need no solving.
     """
-    worst = int(np.argmax(best.values))
+    worst = largest(best.values)
     for index in range(len(candidates.values)):
         if candidates.values[index] < best.values[worst]:
             _offer(relax, searcher, candidates.members[index], target, best, worst)
-            worst = int(np.argmax(best.values))
+            worst = largest(best.values)
+
+
+@inline
+def _renew(searcher: Searcher, members: Ints, dropped: int, target: float) -> int:
+    """Put in `trial` the set with its first few assets replaced, greedily. Returns its size."""
+    limits, trial, values = searcher.limits, searcher.trial, searcher.values
+    size, goal = 0, faces.goal_at(searcher.objective, limits, target)
+    for place, asset in enumerate(members):
+        if asset != NOBODY and (place >= dropped or limits.required[asset]):
+            trial[size], size = asset, size + 1
+    while size < len(trial) and faces.move_to(searcher.face, searcher.objective, trial[:size]):
+        faces.price_additions(searcher.face, goal, values)
+        for asset in members:
+            if asset != NOBODY:
+                values[asset] = np.inf
+        trial[size] = _least_below(values, np.inf)
+        if trial[size] == NOBODY:
+            break
+        size += 1
+    return size
 
 
 @kernel
-def polish(relax: Relax, searcher: Searcher, targets: Floats, sets: Sets) -> None:
-    """Polish each set at its target."""
-    for index in range(len(targets)):
-        _polish(relax, searcher, targets[index], sets, index)
-
-
-@kernel
-def renew(relax: Relax, searcher: Searcher, targets: Floats, sets: Sets, dropped: Ints) -> None:
-    """Replace each set's first few assets, greedily but by others, and then polish it."""
-    limits, trial, base, values = searcher.limits, searcher.trial, searcher.base, searcher.values
-    for index in range(len(targets)):
-        copy(sets.members[index], base)
-        size, goal = 0, faces.goal_at(searcher.objective, limits, targets[index])
-        for place, asset in enumerate(base):
-            if asset != NOBODY and (place >= dropped[index] or limits.required[asset]):
-                trial[size], size = asset, size + 1
-        while size < len(trial) and faces.move_to(searcher.face, searcher.objective, trial[:size]):
-            faces.price_additions(searcher.face, goal, values)
-            for asset in base:
-                if asset != NOBODY:
-                    values[asset] = np.inf
-            trial[size] = _least_below(values, np.inf)
-            if trial[size] == NOBODY:
-                break
-            size += 1
-        if _offer(relax, searcher, trial[:size], targets[index], sets, index):
-            _polish(relax, searcher, targets[index], sets, index)
+def polish(relax: Relax, searcher: Searcher, targets: Floats, sets: Sets, dropped: Ints) -> None:
+    """Polish each set at its target, after replacing as many of its assets as `dropped` says."""
+    for index, target in enumerate(targets):
+        if dropped[index] > 0:
+            size = _renew(searcher, sets.members[index], dropped[index], target)
+            if not _offer(relax, searcher, searcher.trial[:size], target, sets, index):
+                continue
+        _polish(relax, searcher, target, sets, index)
 
 
 @kernel

@@ -1,6 +1,6 @@
 """The variance engine: solves a node's perspective relaxation, and bounds it.
 
-For any weights x₀ and multipliers λ of the right signs, with g = Sx₀ - A'λ,
+For any weights x₀ and multipliers λ of the right signs, with g = Sx₀ + linear/2 - A'λ,
 
     risk ≥ 2λ'b - x₀'Sx₀ + Σ over the assets held of min (dᵢw² + 2gᵢw) over their weights w.
 
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsefolio.optimizers.solvers.kernels import active_set
-from sparsefolio.optimizers.solvers.kernels.active_set import SLACK, ActiveSet, Objective
+from sparsefolio.optimizers.solvers.kernels.active_set import SLACK, ActiveSet
 from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints, inline
 from sparsefolio.optimizers.solvers.kernels.limits import (
     BUYS,
@@ -27,13 +27,15 @@ from sparsefolio.optimizers.solvers.kernels.limits import (
     row_range,
     weight_range,
 )
-from sparsefolio.optimizers.solvers.kernels.vectors import clip
+from sparsefolio.optimizers.solvers.kernels.objective import Objective, is_factored
+from sparsefolio.optimizers.solvers.kernels.vectors import clip, largest
 
 FLAT = 1e-13  # a gentler slope is rounding
 MOST_RECLASSIFICATIONS = 8
 MOST_STALLS = 10
 MOST_REFINEMENTS = 12
 MOST_RELEASED = 3
+SPARE = 1000  # assets that may move, beyond one for each factor and row
 
 
 class Quadratic(NamedTuple):
@@ -46,10 +48,10 @@ class Quadratic(NamedTuple):
 
 
 def new_quadratic(objective: Objective, limits: Limits) -> Quadratic:
-    assets = len(limits.low)
+    assets, width = objective.curvature.shape
     return Quadratic(
         objective=objective,
-        active=active_set.new_active_set(limits),
+        active=active_set.new_active_set(limits, min(assets, width + len(limits.rows) + SPARE)),
         gradient=np.empty(assets),
         prices=np.zeros(assets),
         cheapest=np.empty(assets + 2),
@@ -58,23 +60,21 @@ def new_quadratic(objective: Objective, limits: Limits) -> Quadratic:
 
 
 @inline
-def _risk(engine: Quadratic, limits: Limits, weights: Floats) -> float:
+def _separable_risk(engine: Quadratic, limits: Limits, weights: Floats) -> float:
+    """All of the objective but x'Sx."""
     objective, support = engine.objective, engine.active.support[: engine.active.held[0]]
     total = -objective.offset
     for asset in support:
-        slope = objective.diagonal[asset] * weights[asset]
-        for other in support:
-            slope += objective.curvature[asset, other] * weights[other]
+        slope = objective.diagonal[asset] * weights[asset] + objective.linear[asset]
         total += weights[asset] * (slope - objective.reward * limits.rows[MEAN, asset])
     return total
 
 
 @inline
-def _bound(engine: Quadratic, limits: Limits, node: Node) -> float:
-    """Price every asset at the current weights and multipliers."""
+def _bound(engine: Quadratic, limits: Limits, node: Node, quadratic: float) -> float:
+    """Price every asset at the current gradient and multipliers, where x'Sx is `quadratic`."""
     objective, active, gradient = engine.objective, engine.active, engine.gradient
-    bound = -active_set.reduced_gradient(active, objective, limits, node.start, gradient)
-    rounding = 0.0
+    bound, rounding = -quadratic, 0.0
     for row in range(len(active.side)):
         if active.side[row] != SLACK:
             level = active_set.row_level(active, limits, row, node.target)
@@ -110,8 +110,8 @@ def _release_assets(engine: Quadratic, limits: Limits, node: Node, threshold: fl
         gains[asset] = 0.0
     least = FLAT
     for released in range(MOST_RELEASED):
-        best = int(np.argmax(gains))
-        if gains[best] <= least:
+        best = largest(gains)
+        if gains[best] <= least or active.moving[0] == len(active.step):
             return released > 0
         active_set.release(active, best, buying[best] > 0)
         least, gains[best] = max(least, gains[best] / 3), 0.0
@@ -158,8 +158,12 @@ def relax(engine: Quadratic, limits: Limits, node: Node) -> Outcome:
     for _ in range(100 + 10 * assets):
         active_set.share_slots(active, objective, node)
         threshold, changed, travelled = _reach_face_minimum(engine, limits, node)
-        engine.work[0] += assets * (active.held[0] + 40)
-        bound, slope = _bound(engine, limits, node), 2 * active.multipliers[MEAN]
+        terms = objective.curvature.shape[1] if is_factored(objective.curvature) else active.held[0]
+        engine.work[0] += assets * (terms + 40)
+        quadratic = active_set.reduced_gradient(
+            active, objective, limits, node.start, engine.gradient
+        )
+        bound, slope = _bound(engine, limits, node, quadratic), 2 * active.multipliers[MEAN]
         if bound >= node.cutoff or reclassified > MOST_RECLASSIFICATIONS:
             break
         # If assets are released again and again and go nowhere, their slopes are rounding.
@@ -172,7 +176,7 @@ def relax(engine: Quadratic, limits: Limits, node: Node) -> Outcome:
         violation = _violation(active, limits, node.target)
         precise = violation <= 1e-14 or _is_fractional(active) or refined >= 2
         if violation <= FEASIBILITY and precise:
-            return Outcome(bound, slope, _risk(engine, limits, node.start))
+            return Outcome(bound, slope, quadratic + _separable_risk(engine, limits, node.start))
         if refined == MOST_REFINEMENTS:
             break
         stride = active_set.move_anchors(active, limits, stride if violation > FEASIBILITY else 0.0)

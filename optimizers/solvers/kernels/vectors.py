@@ -74,5 +74,15 @@ def fill(vector: NDArray[Any], value: float, size: int) -> None:
 
 
 @inline
+def largest(vector: Floats) -> int:
+    """As `np.argmax`, which takes longer to compile."""
+    place, value = 0, vector[0]
+    for i in range(1, len(vector)):
+        if vector[i] > value:
+            place, value = i, vector[i]
+    return place
+
+
+@inline
 def clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)

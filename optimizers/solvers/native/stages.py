@@ -9,15 +9,15 @@ from sparsefolio.optimizers.solvers import convex, feasibility
 from sparsefolio.optimizers.solvers.convex import Relaxed
 from sparsefolio.optimizers.solvers.interface import Task
 from sparsefolio.optimizers.solvers.kernels.compiler import Ints
-from sparsefolio.optimizers.solvers.kernels.limits import MEAN
+from sparsefolio.optimizers.solvers.kernels.limits import DUST, MEAN
 from sparsefolio.optimizers.solvers.native.chunks import chunks_of, share_of
 from sparsefolio.optimizers.solvers.native.proof.branch_and_bound import SECOND
 from sparsefolio.optimizers.solvers.native.proof.prover import Prover
 from sparsefolio.optimizers.solvers.native.search import beam, neighbourhood
 from sparsefolio.optimizers.solvers.native.search.beam import NARROWEST
-from sparsefolio.optimizers.solvers.problem import Answers, Mask, Problem
+from sparsefolio.optimizers.solvers.problem import Answers, Mask
 from sparsefolio.optimizers.solvers.risks import Scenarios, Variance
-from sparsefolio.optimizers.solvers.workers import OnSolved, Workers
+from sparsefolio.optimizers.solvers.workers import Workers
 
 Effort = Literal["search", "balanced", "prove"]
 
@@ -27,6 +27,7 @@ GENERATIONS = 3  # of the neighbourhood search; chunks swap their best sets in b
 GLANCE = 0.4 * SECOND  # at a proof, which may make the search needless
 SEARCH = 1.5 * SECOND
 PROOF = 2 * SECOND
+POLISH = MOMENT = 0.05 * SECOND  # for a task that asks for no more
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,10 @@ class NativeSolver:
             isinstance(problem.risk, Variance),
         )
         bounds = relaxed.answers.bounds if own_risk else None
-        found = beam.search(guide, targets, sizes, self.beam, workers, bounds)
+        if task.stage == "all":
+            found = beam.search(guide, targets, sizes, self.beam, workers, bounds)
+        else:
+            found = {size: Answers.blank(problem, targets) for size in sizes}
         smaller = None
         for size in sizes:
             sized = problem.with_size(size)
@@ -51,7 +55,8 @@ class NativeSolver:
                 answers.offer(found[size].risks, found[size].weights)
             if smaller is not None:
                 answers.offer(smaller.risks, smaller.weights)
-            _Stages(self.effort, sized, relaxed, workers, task.on_solved).run(answers, found[size])
+            stages = _Stages(self.effort, replace(task, problem=sized), relaxed, workers)
+            stages.run(answers, found[size])
             smaller = found[size] = answers
         return found
 
@@ -59,29 +64,53 @@ class NativeSolver:
 class _Stages:
     """What follows the Increasing Set, for one number of assets."""
 
-    def __init__(
-        self,
-        effort: Effort,
-        problem: Problem,
-        relaxed: Relaxed,
-        workers: Workers,
-        on_solved: OnSolved,
-    ) -> None:
-        self._effort, self._on_solved = effort, on_solved
-        self._problem, self._relaxed, self._workers = problem, relaxed, workers
-        self._prover = Prover(problem, relaxed, workers)
+    def __init__(self, effort: Effort, task: Task, relaxed: Relaxed, workers: Workers) -> None:
+        self._effort, self._task, self._problem = effort, task, task.problem
+        self._relaxed, self._workers = relaxed, workers
+        self._prover = Prover(task.problem, relaxed, workers)
 
     def run(self, answers: Answers, hints: Answers) -> None:
         problem = self._problem
-        if isinstance(problem.risk, Scenarios) or problem.has_mandate:
+        self._start(answers)
+        if self._task.stage != "all":
+            self._generation(answers, answers, self._chunks(self._is_open(answers)), POLISH, 0)
+        elif isinstance(problem.risk, Scenarios) or problem.has_mandate:
             self._search(answers, hints)
-        self._rescue(answers)
-        unproved = answers.is_open(problem.tolerance) & (self._effort != "search")
-        self._on_solved(int((~unproved).sum()))
-        work = np.inf if self._effort == "prove" else PROOF
-        self._prover.close_gaps(answers, unproved, work, self._on_solved)
+        if self._task.stage in ("proof", "all"):
+            self._rescue(answers)
+        self._prove(answers)
         if problem.limits.row_high[MEAN] == np.inf:
             _pass_down(answers)
+
+    def _is_open(self, answers: Answers) -> Mask:
+        return answers.is_open(self._problem.tolerance) & (answers.bounds < self._task.cutoff)
+
+    def _prove(self, answers: Answers) -> None:
+        """The proof takes the cutoff for a portfolio to beat."""
+        stage, cutoff, on_solved = self._task.stage, self._task.cutoff, self._task.on_solved
+        wanted = stage == "glance" or (stage != "polish" and self._effort != "search")
+        unproved, capped = self._is_open(answers) & wanted, answers.copy()
+        on_solved(int((~unproved).sum()))
+        np.minimum(capped.risks, cutoff, out=capped.risks)
+        if stage == "glance":
+            self._prover.branch(capped, self._chunks(unproved), MOMENT, on_solved)
+        else:
+            work = np.inf if self._effort == "prove" else PROOF
+            self._prover.close_gaps(capped, unproved, work, on_solved)
+        capped.risks[capped.risks >= cutoff] = np.inf
+        answers.merge(capped, np.arange(len(answers.targets)))
+
+    def _start(self, answers: Answers) -> None:
+        """Offer the best of each start's assets, or of some of them, even with no time left."""
+        starts = (*self._task.starts, self._problem.limits.holdings)
+        sets = [np.flatnonzero(start > DUST) for start in starts if (start > DUST).any()]
+        for held in sets:
+            if len(held) <= self._problem.limits.most[0]:
+                found = convex.reweigh(self._problem, held, answers.targets)
+                answers.offer(found.risks, found.weights)
+        for chunk in self._chunks(answers.is_blank()) if sets else ():
+            job = self._job(answers, chunk, sets, 0.0, ())
+            answers.merge(neighbourhood.improve(job, self._workers), chunk)
 
     def _search(self, answers: Answers, hints: Answers) -> None:
         """The glance works on a copy, so that more effort never gives a worse portfolio."""

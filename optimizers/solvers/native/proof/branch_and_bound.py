@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from sparsefolio.optimizers.solvers.convex import Relaxed
-from sparsefolio.optimizers.solvers.kernels.active_set import Objective
 from sparsefolio.optimizers.solvers.kernels.branching import NONE, Brancher, new_brancher
 from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints
 from sparsefolio.optimizers.solvers.kernels.engines import relax_with
+from sparsefolio.optimizers.solvers.kernels.objective import Objective
 from sparsefolio.optimizers.solvers.kernels.tableau import Program
 from sparsefolio.optimizers.solvers.kernels.tree import Board, Stack, explore
 from sparsefolio.optimizers.solvers.native.proof import diagonal
@@ -21,6 +21,7 @@ from sparsefolio.optimizers.solvers.workers import Workers
 SECOND = 5_000_000_000  # about what a core does in that time
 SLICE = SECOND // 40  # between looks at the clock, and between exchanges of portfolios
 MOST_STACKS = 64
+STACKED_ASSETS = 160_000  # stacks times assets: a large market has fewer, to save memory
 WITHOUT_DIAGONAL = 0.1  # of the budget: such a tree closes at once or hardly ever
 MOST_COPIED = 1500  # assets; more are not worth a copy of the data for each tree
 HEADROOM = 32  # by how many nodes a stack may grow in one slice
@@ -71,19 +72,19 @@ class Proof:
         if not isinstance(risk, Variance) or self.finished:
             return
         cost, stronger = diagonal.fitting_work(assets), None
-        if cost <= work and assets <= risk.rank + 1:
+        if cost <= work and assets <= risk.rank + 1 and risk.matrix is not None:
             middle = float(np.median(self._board.targets))
             stronger = diagonal.fitted(self._problem, weights[self._assets], middle, workers)
             self.work += cost
-        elif risk.own_variance > 0:
-            stronger = diagonal.uniform(risk)
+        elif risk.specific.any():
+            stronger = risk.objective(perspective=True)
         self._stacks[0].starts[0] = weights[self._assets]
         self._relaxation = stronger or self._relaxation
 
     def advance(self, work: float, workers: Workers) -> None:
         """Go on until the work done in all reaches `work`. Each round may use twice the threads."""
         while self._stacks and self.work < work:
-            self._split(min(2**self._rounds, MOST_STACKS))
+            self._split(min(2**self._rounds, MOST_STACKS, STACKED_ASSETS // len(self._assets)))
             self._rounds += 1
             each = int(min(SLICE, (work - self.work) / len(self._stacks))) + 1
             slices = workers.map(partial(self._slice, work=each, workers=workers), self._stacks)
@@ -123,11 +124,13 @@ class Proof:
 
     def _brancher(self) -> Brancher:
         """The perspective bound counts assets by itself. The others need teams."""
-        relaxation, limits = self._relaxation, self._problem.limits
+        relaxation, limits, risk = self._relaxation, self._problem.limits, self._problem.risk
         if isinstance(relaxation, Program):
             return new_brancher(limits, np.sqrt(relaxation.size[: len(self._assets)]), True)
-        if self.lacks_diagonal:
-            return new_brancher(limits, np.sqrt(relaxation.curvature.diagonal() + 0.05), True)
+        if isinstance(risk, Variance) and self.lacks_diagonal:
+            return new_brancher(
+                limits, np.sqrt(risk.variances + risk.linear.clip(-risk.variances) + 0.05), True
+            )
         return new_brancher(limits, relaxation.root + 1e-6, False)
 
     def _learn(self, found: Board) -> None:

@@ -6,10 +6,10 @@ The larger d is on the assets that the relaxation holds, the smaller the tree.
 import numpy as np
 from scipy.linalg import lapack
 
-from sparsefolio.optimizers.solvers.kernels.active_set import Objective
 from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints
 from sparsefolio.optimizers.solvers.kernels.engines import solve_relaxation
 from sparsefolio.optimizers.solvers.kernels.limits import Node
+from sparsefolio.optimizers.solvers.kernels.objective import Objective
 from sparsefolio.optimizers.solvers.problem import Problem
 from sparsefolio.optimizers.solvers.risks import Variance
 from sparsefolio.optimizers.solvers.workers import Workers
@@ -25,12 +25,6 @@ def fitting_work(assets: int) -> int:
     return 40 * assets**3
 
 
-def uniform(risk: Variance) -> Objective:
-    """The diagonal that shrinkage gives for free."""
-    diagonal = np.full(len(risk.covariance), risk.own_variance)
-    return Objective(risk.shared_covariance, diagonal, np.sqrt(diagonal), 0.0, risk.reward)
-
-
 def fitted(problem: Problem, weights: Floats, target: float, workers: Workers) -> Objective | None:
     """A diagonal for the assets that matter near the target; None if the covariance has none."""
     assert isinstance(problem.risk, Variance)
@@ -38,7 +32,7 @@ def fitted(problem: Problem, weights: Floats, target: float, workers: Workers) -
     independent, room = _independent_part(lifted)
     if not len(independent):
         return None
-    variances = problem.risk.covariance.diagonal()[independent]
+    variances = problem.risk.variances[independent]
     state, slots = problem.root(), int(problem.limits.most[0] - problem.limits.required.sum())
     start, importance, diagonal = weights.copy(), weights.copy(), np.zeros(problem.assets)
     for turn in range(TURNS):
@@ -57,7 +51,9 @@ def fitted(problem: Problem, weights: Floats, target: float, workers: Workers) -
 def _split(risk: Variance, diagonal: Floats) -> Objective:
     curvature = risk.covariance + LIFT
     curvature[np.diag_indices_from(curvature)] -= diagonal
-    return Objective(curvature, diagonal, np.sqrt(diagonal), LIFT, risk.reward)
+    return risk.objective()._replace(
+        curvature=curvature, diagonal=diagonal, root=np.sqrt(diagonal), offset=LIFT
+    )
 
 
 def _independent_part(matrix: Floats) -> tuple[Ints, Floats]:

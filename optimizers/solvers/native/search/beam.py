@@ -11,14 +11,15 @@ import numpy as np
 
 from sparsefolio.optimizers.results import OPTIMAL_GAP
 from sparsefolio.optimizers.solvers.kernels import increasing_set
-from sparsefolio.optimizers.solvers.kernels.active_set import Objective
 from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints
 from sparsefolio.optimizers.solvers.kernels.engines import relax_with
 from sparsefolio.optimizers.solvers.kernels.faces import new_face
 from sparsefolio.optimizers.solvers.kernels.increasing_set import NOBODY, Searcher, Sets, Subset
 from sparsefolio.optimizers.solvers.kernels.limits import FREE, MEAN, Relax
+from sparsefolio.optimizers.solvers.kernels.objective import Objective
 from sparsefolio.optimizers.solvers.kernels.quadratic import new_quadratic
 from sparsefolio.optimizers.solvers.problem import Answers, Problem
+from sparsefolio.optimizers.solvers.risks import Variance
 from sparsefolio.optimizers.solvers.workers import Workers
 
 DEFAULT_BEAM = 400
@@ -31,6 +32,7 @@ MOST_DROPPED = 0.6  # of a set, in a shake
 FOCUS = 10  # how strongly shakes go to the targets with the widest gaps
 NEAR = 0.02  # a set this close to the best is tried at the other targets
 BLOCK = 32  # targets polished in one task
+MOST_FIRST = 600  # sets to grow from, where each costs a row of a factored covariance
 MOST_SETS = 5_000_000
 PRICED_PER_CALL = 20_000_000  # parents times assets, between looks at the clock
 
@@ -83,25 +85,29 @@ def _width(beam: int | None, rank: int) -> int | None:
 
 
 def _searcher(problem: Problem) -> Searcher:
-    objective, limits = problem.convex, problem.limits
-    assert isinstance(objective, Objective)
+    objective, limits, risk = problem.convex, problem.limits, problem.risk
+    assert isinstance(objective, Objective) and isinstance(risk, Variance)
     size = int(limits.most[0])
     small = problem.among(np.arange(size))
-    assert isinstance(small.convex, Objective)
-    engine = new_quadratic(small.convex, small.limits)
+    room = Variance(np.zeros((size, size)), size, reward=risk.reward)
+    engine = new_quadratic(room.objective(), small.limits)
     return Searcher(
         objective=objective,
         limits=limits,
-        face=new_face(objective, limits),
+        face=new_face(objective, limits, risk.variances),
         subset=Subset(engine, small.limits, np.zeros(size, np.int64), np.zeros(size)),
         values=np.empty(problem.assets),
         trial=np.zeros(size, np.int64),
-        base=np.zeros(size, np.int64),
     )
 
 
 def _relax(searcher: Searcher) -> Relax:
     return relax_with(searcher.subset.engine, searcher.limits)
+
+
+def _polish(searcher: Searcher, targets: Floats, sets: Sets) -> None:
+    nothing_dropped = np.zeros(len(targets), np.int64)
+    increasing_set.polish(_relax(searcher), searcher, targets, sets, nothing_dropped)
 
 
 def _empty(count: int, size: int) -> Sets:
@@ -129,20 +135,21 @@ def _grow(
                 found = np.isfinite(best.values)
                 polished = Sets(best.members[found, :size].copy(), best.values[found])
                 if not workers.expired:
-                    increasing_set.polish(
-                        _relax(searcher), searcher, np.full(found.sum(), target), polished
-                    )
+                    _polish(searcher, np.full(found.sum(), target), polished)
                 elites[wanted] = polished.members
     return {size: elites.get(size, _empty(0, min(size, largest)).members) for size in sizes}
 
 
 def _first_sets(problem: Problem, required: Ints, target: float) -> Sets:
     """The required assets and one more. Any portfolio has an asset on either side of its mean."""
-    limits = problem.limits
+    limits, risk = problem.limits, problem.risk
     above = limits.rows[MEAN] >= target + limits.row_low[MEAN] - 1e-9
     below = limits.rows[MEAN] <= target + limits.row_high[MEAN] + 1e-9
     reaches = min(above, below, key=np.sum)
     others = np.flatnonzero((problem.root() == FREE) & (reaches | reaches[required].any()))
+    if isinstance(risk, Variance) and risk.matrix is None:
+        alone = risk.variances + risk.linear - risk.reward * limits.rows[MEAN]
+        others = others[np.argsort(alone[others], kind="stable")[:MOST_FIRST]]
     members = np.column_stack([np.tile(required, (len(others), 1)), others])
     return Sets(members.astype(np.int64), np.full(len(others), -np.inf))
 
@@ -205,7 +212,7 @@ class _Frontier:
         increasing_set.offer_everywhere(_relax(searcher), searcher, pool, targets, own)
         changed = np.flatnonzero((own.values < self._polished[block]) & (not self._workers.expired))
         trial = own.at(changed)
-        increasing_set.polish(_relax(searcher), searcher, targets[changed], trial)
+        _polish(searcher, targets[changed], trial)
         novel = trial.members[trial.values < own.values[changed]]
         own.members[changed], own.values[changed] = trial
         self._polished[block] = own.values
@@ -230,7 +237,7 @@ class _Frontier:
             block, searcher = slice(first, first + BLOCK), _searcher(self._problem)
             own, targets = starts.at(block), self._targets[points[block]]
             if not self._workers.expired:
-                increasing_set.renew(_relax(searcher), searcher, targets, own, dropped[block])
+                increasing_set.polish(_relax(searcher), searcher, targets, own, dropped[block])
 
         self._workers.map(run, range(0, count, BLOCK))
         self.spread(starts.members[starts.values < values[points] + NEAR * np.abs(values[points])])
