@@ -1,15 +1,19 @@
 """What the optimizers return."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
+from sparsefolio.optimizers.display import Card, Shown, percent, plot
+
 OPTIMAL_GAP = 1e-6
+_POINTS_SHOWN = 7
+_TICKERS_SHOWN = 4
 
 
-@dataclass(frozen=True, eq=False)
-class Portfolio:
+@dataclass(frozen=True, eq=False, repr=False)
+class Portfolio(Shown):
     """The best portfolio found, and how far from optimal it can be.
 
     Attributes:
@@ -36,17 +40,49 @@ class Portfolio:
         """Optimal only when the bound proves it."""
         return "optimal" if self.gap <= OPTIMAL_GAP else "feasible"
 
+    def _card(self) -> Card:
+        held = _held(self.weights)
+        figures = {
+            "Mean return": f"{percent(self.expected_return, 4)} a period",
+            "Risk": f"{self.risk:.6g} a period",
+            "Status": _standing(self.optimum or self),
+        }
+        if self.optimum is not None:
+            figures["Status"] = f"chosen for less trading than the optimum ({figures['Status']})"
+            figures["Risk"] += f", against the optimum's {self.optimum.risk:.6g}"
+        table = pd.DataFrame({"Ticker": held.index, "Weight": [percent(one) for one in held]})
+        return Card(f"Portfolio of {len(held):,} of {len(self.weights):,} assets", figures, table)
 
-class Frontier:
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """A frontier as investors see it, whatever risk it minimises. Figures are per period.
+
+    Attributes:
+        volatility: Of each point's portfolio, and NaN where it has none.
+        assets: The `expected_return` and `volatility` of each asset alone, by ticker.
+        periods_per_year: None if the data had no dates.
+        relative: Whether returns are net of a benchmark's, so that volatility is tracking error.
+    """
+
+    volatility: pd.Series
+    assets: pd.DataFrame
+    periods_per_year: float | None
+    relative: bool
+
+
+class Frontier(Shown):
     """The best portfolio at each of a list of target returns."""
 
-    def __init__(self, points: pd.DataFrame, weights: pd.DataFrame) -> None:
-        self._points, self._weights = points, weights
+    def __init__(
+        self, points: pd.DataFrame, weights: pd.DataFrame, landscape: Landscape | None = None
+    ) -> None:
+        self._points, self._weights, self._landscape = points, weights, landscape
 
     @property
     def weights(self) -> pd.DataFrame:
         """Points by tickers. A point without a portfolio has all zeros."""
-        return self._weights.copy(deep=False)
+        return self._weights.copy()
 
     def to_frame(self) -> pd.DataFrame:
         """One row per target.
@@ -57,9 +93,65 @@ class Frontier:
         """
         return self._points.copy()
 
+    def plot(
+        self, ax: Any = None, *, label: str | None = None, periods_per_year: float | None = None
+    ) -> Any:
+        """Draw yearly return against yearly volatility, with the single assets as points.
+
+        Args:
+            ax: The matplotlib axes, which may hold other frontiers. By default, new ones.
+            label: The frontier's name in the legend.
+            periods_per_year: By default from the dates. Without either, figures are per period.
+
+        Returns:
+            The axes.
+        """
+        return plot("frontier", self, ax, label=label, periods_per_year=periods_per_year)
+
     def __len__(self) -> int:
         return len(self._points)
 
-    def __repr__(self) -> str:
-        counts = self._points["status"].value_counts()
-        return f"<Frontier: {', '.join(f'{n} {status}' for status, n in counts.items())}>"
+    def _card(self) -> Card:
+        points = self._points.reset_index(drop=True)
+        counts = points["status"].value_counts()
+        title = f"Frontier: {', '.join(f'{n:,} {status}' for status, n in counts.items())}"
+        found = points[points["risk"].notna()].sort_values("expected_return")
+        shown = found.iloc[evenly(len(found), _POINTS_SHOWN)]
+        table = pd.DataFrame(
+            {
+                "Largest holdings": [_largest(self._weights.iloc[row]) for row in shown.index],
+                "Assets": shown["n_assets"],
+                "Mean return": [percent(mean, 4) for mean in shown["expected_return"]],
+                "Risk": [f"{risk:.4g}" for risk in shown["risk"]],
+                "Gap": [_gap(gap) for gap in shown["gap"]],
+            }
+        )
+        figures = {"Worst gap": _gap(found["gap"].max())} if "feasible" in counts else {}
+        note = f"{len(shown)} of {len(points):,} points, per period. See to_frame() and weights."
+        return Card(title, figures, table, [note])
+
+
+def evenly(count: int, most: int) -> list[int]:
+    """At most `most` of `count` positions, spread from the first to the last."""
+    taken = min(count, most)
+    return [round(step * (count - 1) / max(taken - 1, 1)) for step in range(taken)]
+
+
+def _held(weights: pd.Series) -> pd.Series:
+    return weights[weights > 0].sort_values(ascending=False, kind="stable")
+
+
+def _largest(weights: pd.Series) -> str:
+    held = _held(weights)
+    parts = [f"{ticker} {share:.0%}" for ticker, share in held.head(_TICKERS_SHOWN).items()]
+    return ", ".join(parts + ["..."] * (len(held) > _TICKERS_SHOWN))
+
+
+def _gap(gap: float) -> str:
+    """An open gap must not look like zero."""
+    return "none" if gap <= OPTIMAL_GAP else "<0.01%" if gap < 1e-4 else percent(gap)
+
+
+def _standing(portfolio: Portfolio) -> str:
+    proved = portfolio.status == "optimal"
+    return "optimal" if proved else f"feasible, with a gap of {_gap(portfolio.gap)}"

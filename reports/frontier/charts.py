@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from sparsefolio.optimizers import Optimizer
-from sparsefolio.reports.rendering.figures import HALF, WIDE, Pen, chart, percent_axis
+from sparsefolio.reports.frontier.yearly import View
+from sparsefolio.reports.rendering.figures import HALF, WIDE, Pen, broken_line, chart, percent_axis
 
 RISK_NAMES = {"variance": "Variance", "cvar": "CVaR", "mad": "MAD"}
 
@@ -23,6 +24,7 @@ class Trace:
     pen: Pen
     optimizer: Optimizer
     points: pd.DataFrame
+    view: View | None = None
 
     def extra_risk(self, reference: "Trace") -> pd.Series:
         """The share by which the risk exceeds `reference`'s, at the targets that both reach."""
@@ -36,7 +38,7 @@ def as_solved(traces: Sequence[Trace]) -> Markup:
 
     def draw_one(axes: Axes, trace: Trace) -> None:
         points, pen = trace.points, trace.pen
-        _line(axes, pen, points["risk"], points["target"])
+        broken_line(axes, pen, points["risk"], points["target"])
         wasteful = points[~points["efficient"] & points["risk"].notna()]
         look = {"marker": "x", "markersize": 4.5, "markeredgewidth": 0.9, "linestyle": ""}
         pen.draw(axes, wasteful["risk"], wasteful["target"], **look)
@@ -52,7 +54,7 @@ def at_least(traces: Sequence[Trace]) -> Markup:
 
     def draw_one(axes: Axes, trace: Trace) -> None:
         risks = np.fmin.accumulate(trace.points["risk"].to_numpy()[::-1])[::-1]
-        _line(axes, trace.pen, pd.Series(risks), trace.points["target"])
+        broken_line(axes, trace.pen, pd.Series(risks), trace.points["target"])
 
     return _frontier_chart(traces, draw_one, "with at least each target's return")
 
@@ -60,7 +62,9 @@ def at_least(traces: Sequence[Trace]) -> Markup:
 def efficient_alone(traces: Sequence[Trace]) -> Markup:
     def draw_one(axes: Axes, trace: Trace) -> None:
         points = trace.points
-        _line(axes, trace.pen, points["risk"].where(points["efficient"]), points["expected_return"])
+        broken_line(
+            axes, trace.pen, points["risk"].where(points["efficient"]), points["expected_return"]
+        )
 
     return _frontier_chart(traces, draw_one, "at the efficient points")
 
@@ -69,7 +73,7 @@ def assets_held(traces: Sequence[Trace]) -> Markup:
     def draw(axes: Axes) -> None:
         for trace in traces:
             held = trace.points["n_assets"].where(trace.points["risk"].notna()).astype(float)
-            _line(axes, trace.pen, trace.points["target"], held, drawstyle="steps-mid")
+            broken_line(axes, trace.pen, trace.points["target"], held, drawstyle="steps-mid")
         axes.set_ylim(bottom=0)
         axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
         _target_axis(axes)
@@ -81,7 +85,7 @@ def price_of_limit(traces: Sequence[Trace], reference: Trace) -> Markup:
     def draw(axes: Axes) -> None:
         for trace in traces:
             if trace.optimizer.limited:
-                _line(axes, trace.pen, trace.points["target"], trace.extra_risk(reference))
+                broken_line(axes, trace.pen, trace.points["target"], trace.extra_risk(reference))
         axes.set_ylim(0, max(1.05 * axes.dataLim.y1, 1e-3))
         percent_axis(axes.yaxis)
         _target_axis(axes)
@@ -102,13 +106,6 @@ def _frontier_chart(
             percent_axis(axes.xaxis)
 
     return chart(draw, f"{_risk_name(traces)} {where}", WIDE)
-
-
-def _line(axes: Axes, pen: Pen, x: pd.Series, y: pd.Series, **look: object) -> None:
-    """A line that breaks at missing points, with a dot where one is left on its own."""
-    present = np.pad(x.notna().to_numpy() & y.notna().to_numpy(), 1)
-    alone = present[1:-1] & ~present[:-2] & ~present[2:]
-    pen.draw(axes, x, y, marker="o", markersize=2.5, markevery=alone.tolist(), **look)
 
 
 def _target_axis(axes: Axes) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 from sparsefolio.datafeeds.files import StrPath
 from sparsefolio.optimizers import Frontier, Optimizer
 from sparsefolio.reports.comparison.runs import distinct, model_columns
-from sparsefolio.reports.frontier import charts
+from sparsefolio.reports.frontier import charts, composition, yearly
 from sparsefolio.reports.frontier.charts import RISK_NAMES, Trace
 from sparsefolio.reports.rendering.figures import DASHED, INK, Pen
 from sparsefolio.reports.rendering.pages import percent, render, write_text
@@ -27,6 +27,7 @@ def write_frontier_report(
     title: str = "Frontiers",
     at_least: bool = False,
     warnings: Iterable[str] = (),
+    periods_per_year: float | None = None,
 ) -> Path:
     """Write frontier.csv, weights.csv and report.html under `out`, and return the page's path.
 
@@ -38,12 +39,14 @@ def write_frontier_report(
         title: What the page is about, such as the market's name.
         at_least: Whether the frontiers were solved with `at_least=True`.
         warnings: Warnings to show, such as those of loading the prices.
+        periods_per_year: For the yearly figures. By default, from the dates of the returns.
     """
     pairs = list(frontiers.items() if isinstance(frontiers, Mapping) else frontiers)
     if not pairs:
         raise ValueError("There is nothing to report. Pass at least one optimizer and frontier.")
     folder = Path(out)
-    sections = [_section(traces, at_least) for traces in _by_risk([*pairs, *twins]).values()]
+    groups = _by_risk([*pairs, *twins], periods_per_year)
+    sections = [_section(traces, at_least) for traces in groups.values()]
     page = render(
         "frontier.html",
         title=title,
@@ -52,11 +55,11 @@ def write_frontier_report(
         at_least=at_least,
         warnings=list(dict.fromkeys(warnings)),
     )
+    write_text(folder / "report.html", page)
     write_csv(
         _stacked(pairs, [frontier.to_frame() for _, frontier in pairs]), folder / "frontier.csv"
     )
     write_csv(_stacked(pairs, _weight_tables(pairs)), folder / "weights.csv")
-    write_text(folder / "report.html", page)
     return folder / "report.html"
 
 
@@ -80,7 +83,7 @@ def _weight_tables(pairs: Pairs) -> list[pd.DataFrame]:
     return tables
 
 
-def _by_risk(pairs: Pairs) -> dict[tuple[str, object], list[Trace]]:
+def _by_risk(pairs: Pairs, periods_per_year: float | None) -> dict[tuple[str, object], list[Trace]]:
     """Only frontiers under the same measure of risk can share an axis."""
     labels = distinct([optimizer.label for optimizer, _ in pairs], "{} ({})")
     groups: dict[tuple[str, object], list[Trace]] = {}
@@ -90,7 +93,9 @@ def _by_risk(pairs: Pairs) -> dict[tuple[str, object], list[Trace]]:
         look = Pen.numbered(limited) if optimizer.limited else Pen("", INK, DASHED)
         points = frontier.to_frame().sort_values("target", kind="stable", ignore_index=True)
         pen = Pen(str(number), look.colour, look.dashes)
-        traces.append(Trace(labels[number], pen, optimizer, points))
+        traces.append(
+            Trace(labels[number], pen, optimizer, points, yearly.view(frontier, periods_per_year))
+        )
     return groups
 
 
@@ -100,11 +105,14 @@ def _section(traces: Sequence[Trace], at_least: bool) -> dict[str, Any]:
     if not at_least:
         views["At least the target"] = charts.at_least(traces)
     views["Efficient points alone"] = charts.efficient_alone(traces)
+    drawn = [(one.label, one.pen, one.view) for one in traces if one.view]
     limited = any(trace.optimizer.limited for trace in traces)
     return {
         "risk": RISK_NAMES[traces[0].optimizer.risk_measure],
         "rows": [_row(trace, reference) for trace in traces],
         "views": views,
+        "yearly": yearly.figure(drawn) if drawn else None,
+        "compositions": composition.figures(drawn),
         "assets_held": charts.assets_held(traces),
         "price": charts.price_of_limit(traces, reference) if reference and limited else None,
     }

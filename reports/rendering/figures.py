@@ -1,18 +1,21 @@
 """Matplotlib figures as SVG that sits inside a page, and the style that they share.
 
-Users' text never goes through matplotlib here: legends and names are HTML, where any script
+Users' text never goes through matplotlib for a page: legends and names are HTML, where any script
 renders and a dollar sign is not mathematics.
 """
 
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
 import matplotlib.dates
 import matplotlib.style
+import numpy as np
+import pandas as pd
 from markupsafe import Markup
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -76,6 +79,18 @@ class Pen:
         own = {"color": self.colour, "linestyle": (0, self.dashes) if self.dashes else "-"}
         axes.plot(x, y, gid=_SERIES + self.key, **(own | look))  # type: ignore[arg-type]
 
+    def fill(self, axes: Axes, x: object, low: object, high: object, where: object) -> None:
+        """Fill a band. Pens that share a colour differ in shade, as they do in dashes."""
+        look = {"facecolor": self.shade, "edgecolor": "white", "linewidth": 0.3}
+        axes.fill_between(x, low, high, where, gid=_SERIES + self.key, **look)  # type: ignore[arg-type]
+
+    def drew(self, artist: Artist) -> bool:
+        return artist.get_gid() == _SERIES + self.key
+
+    @property
+    def shade(self) -> str:
+        return self.colour + ("e6", "73", "b0", "40")[_DASHES.index(self.dashes)]
+
     def mark(self, axes: Axes, x: object, y: object, **look: object) -> None:
         """Plot points alone. Pens that share a colour differ in shape, as they do in dashes."""
         shape = _SHAPES[_DASHES.index(self.dashes)]
@@ -115,20 +130,27 @@ def chart(
     description: str,
     size: tuple[float, float],
     heights: tuple[float, ...] = (1,),
+    names: Mapping[str, Sequence[str]] | None = None,
 ) -> Markup:
     """Draw a chart for a desktop and for a phone. The style sheet shows the one that fits.
 
-    `draw` is given one set of axes for each of `heights`, stacked over a common x axis.
+    `draw` is given one set of axes for each of `heights`, stacked over a common x axis. `names` are
+    tooltips by a pen's key: one for the whole series, or one for each of its points.
     """
     with house_style():
         figure = Figure(figsize=size, layout="constrained")
         draw(*figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights).flat)
-        desktop = inline_svg(figure, description, "desktop")
+        desktop = inline_svg(figure, description, "desktop", names)
         figure.set_size_inches(_PHONE_WIDTH, 0.8 * size[1])
-        return desktop + inline_svg(figure, description, "phone")
+        return desktop + inline_svg(figure, description, "phone", names)
 
 
-def inline_svg(figure: Figure, description: str, css_class: str = "") -> Markup:
+def inline_svg(
+    figure: Figure,
+    description: str,
+    css_class: str = "",
+    names: Mapping[str, Sequence[str]] | None = None,
+) -> Markup:
     """The figure as an element that scales to its container and refers to nothing outside."""
     stream = io.BytesIO()
     # The salt makes the ids the same from run to run, and different from chart to chart.
@@ -143,6 +165,11 @@ def inline_svg(figure: Figure, description: str, css_class: str = "") -> Markup:
         }
         if element.tag == "g" and (name := element.attrib.pop("id", "")).startswith(_SERIES):
             element.set("data-series", name.removeprefix(_SERIES))
+    for key, texts in (names or {}).items():
+        for series in svg.findall(f".//g[@data-series='{key}']"):
+            shapes = [series] if len(texts) == 1 else series.findall(".//use")
+            for shape, text in zip(shapes, texts, strict=True):
+                ElementTree.SubElement(shape, "title").text = text
     svg.attrib = {
         "viewBox": svg.attrib["viewBox"],
         "class": f"chart {css_class}".strip(),
@@ -150,6 +177,13 @@ def inline_svg(figure: Figure, description: str, css_class: str = "") -> Markup:
         "aria-label": description,
     }
     return Markup(ElementTree.tostring(svg, encoding="unicode"))
+
+
+def broken_line(axes: Axes, pen: Pen, x: pd.Series, y: pd.Series, **look: object) -> None:
+    """A line that breaks at missing points, with a dot where one is left on its own."""
+    present = np.pad(x.notna().to_numpy() & y.notna().to_numpy(), 1)
+    alone = present[1:-1] & ~present[:-2] & ~present[2:]
+    pen.draw(axes, x, y, marker="o", markersize=2.5, markevery=alone.tolist(), **look)
 
 
 def date_axis(axes: Axes) -> None:

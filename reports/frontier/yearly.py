@@ -1,0 +1,107 @@
+"""The frontier as investors read it: yearly return against yearly volatility, among its assets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from sparsefolio.optimizers import Frontier
+from sparsefolio.optimizers.checks import check_number
+from sparsefolio.reports.rendering.figures import WIDE, Pen, broken_line, chart, percent_axis
+
+ASSETS = Pen("assets", "#8b96a5")
+FEW_ASSETS = 30  # are all kept in view, and can be named
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A frontier's figures for a year, or for a period if `periods_per_year` is None.
+
+    Attributes:
+        points: `expected_return` and `volatility` in the order of the targets. NaN is a break.
+        weights: Of the points that have a portfolio.
+        assets: `expected_return` and `volatility` by ticker.
+    """
+
+    points: pd.DataFrame
+    weights: pd.DataFrame
+    assets: pd.DataFrame
+    periods_per_year: float | None
+    relative: bool
+
+    @property
+    def risk_name(self) -> str:
+        return self._named("Tracking error" if self.relative else "Volatility")
+
+    @property
+    def return_name(self) -> str:
+        return self._named("Mean return above the benchmark" if self.relative else "Mean return")
+
+    def _named(self, figure: str) -> str:
+        return f"{figure}, {'a year' if self.periods_per_year else 'a period'}"
+
+
+Drawn = Sequence[tuple[str, Pen, View]]  # each with its label
+
+
+def view(frontier: Frontier, periods_per_year: float | None = None) -> View | None:
+    """None for a frontier that has no portfolio, or that no optimizer made."""
+    if periods_per_year is not None and check_number("periods_per_year", periods_per_year) <= 0:
+        raise ValueError(f"periods_per_year must be above 0, not {periods_per_year}.")
+    landscape, table = frontier._landscape, frontier.to_frame().sort_values("target", kind="stable")
+    if landscape is None or table["risk"].isna().all():
+        return None
+    per_year = periods_per_year or landscape.periods_per_year
+    scale = pd.Series({"expected_return": per_year or 1, "volatility": (per_year or 1) ** 0.5})
+    points = table.assign(volatility=landscape.volatility)[scale.index] * scale
+    weights = frontier.weights.loc[points.dropna().index]
+    return View(points, weights, landscape.assets.dropna() * scale, per_year, landscape.relative)
+
+
+def figure(drawn: Drawn) -> dict[str, Any]:
+    """The page's chart, and what its caption says."""
+    first = drawn[0][2]
+    assets = assets_in_view([one for _, _, one in drawn])
+
+    def draw(axes: Axes) -> None:
+        draw_assets(axes, assets)
+        for _, pen, one in reversed(drawn):
+            draw_frontier(axes, pen, one)
+
+    risk = "tracking error" if first.relative else "volatility"
+    heading = f"Yearly return and {risk}" if first.periods_per_year else f"Return and {risk}"
+    names = {ASSETS.key: [str(ticker) for ticker in assets.index]}
+    return {
+        "heading": heading,
+        "chart": chart(draw, f"{heading} of {drawn[0][0]}", WIDE, names=names),
+        "outside": len(first.assets) - len(assets),
+        "periods_per_year": first.periods_per_year,
+    }
+
+
+def assets_in_view(views: Sequence[View]) -> pd.DataFrame:
+    """Of many assets, the worst and the wildest would squeeze the frontiers into a corner."""
+    assets, points = views[0].assets, pd.concat([one.points for one in views])
+    if len(assets) <= FEW_ASSETS:
+        return assets
+    means, risks = assets["expected_return"], assets["volatility"]
+    lowest = np.fmin(points["expected_return"].min(), means.quantile(0.25))
+    widest = 1.05 * np.fmax(points["volatility"].max(), risks.quantile(0.75))
+    return assets[(means >= lowest) & (risks <= widest)]
+
+
+def draw_assets(axes: Axes, assets: pd.DataFrame) -> None:
+    size = 5.5 if len(assets) <= FEW_ASSETS else 4
+    x, y = assets["volatility"], assets["expected_return"]
+    ASSETS.mark(axes, x, y, markersize=size, alpha=0.7, zorder=1.9)
+
+
+def draw_frontier(axes: Axes, pen: Pen, one: View, **look: object) -> None:
+    x, y = one.points["volatility"], one.points["expected_return"]
+    broken_line(axes, pen, x, y, linewidth=1.8, **look)
+    axes.set(xlabel=one.risk_name, ylabel=one.return_name)
+    percent_axis(axes.xaxis)
+    percent_axis(axes.yaxis)
