@@ -10,13 +10,13 @@ from pathlib import Path
 import pandas as pd
 
 from sparsefolio.datafeeds.files import StrPath
+from sparsefolio.datafeeds.spreadsheet import write_csv
 from sparsefolio.reports.comparison import summary as tables
 from sparsefolio.reports.comparison.page import comparison_page
 from sparsefolio.reports.comparison.pairs import compare
 from sparsefolio.reports.comparison.runs import Run, prepare
 from sparsefolio.reports.comparison.verdict import verdict
 from sparsefolio.reports.rendering.pages import write_text
-from sparsefolio.reports.rendering.spreadsheet import write_csv
 from sparsefolio.reports.tearsheet.sheet import tearsheet
 from sparsefolio.strategies import BacktestResult
 

@@ -8,13 +8,13 @@ from typing import Any
 import pandas as pd
 
 from sparsefolio.datafeeds.files import StrPath
+from sparsefolio.datafeeds.spreadsheet import write_csv
 from sparsefolio.optimizers import Frontier, Optimizer
 from sparsefolio.reports.comparison.runs import distinct, model_columns
 from sparsefolio.reports.frontier import charts, composition, yearly
 from sparsefolio.reports.frontier.charts import RISK_NAMES, Trace
 from sparsefolio.reports.rendering.figures import DASHED, INK, Pen
 from sparsefolio.reports.rendering.pages import percent, render, write_text
-from sparsefolio.reports.rendering.spreadsheet import write_csv
 
 Pairs = Sequence[tuple[Optimizer, Frontier]]
 

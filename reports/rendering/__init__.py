@@ -1,1 +1,1 @@
-"""What all reports are made with: figures, templates and spreadsheets."""
+"""What all reports are made with: figures and templates."""
