@@ -1,8 +1,11 @@
 """The list of commands, and the one place where a failure becomes a message."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -26,14 +29,17 @@ INTERRUPTED = 130
 _CommandError: Any = next(one for one in typer.BadParameter.__mro__ if Exception in one.__bases__)
 
 
-def build_app() -> typer.Typer:
+def build_app(only: str | None = None) -> typer.Typer:
+    """If `only` names a command, the others are left out: their options take a while to build."""
     app = typer.Typer(
         rich_markup_mode="rich", context_settings={"help_option_names": ["-h", "--help"]}
     )
     app.callback()(_sparsefolio)
     benchmarks = typer.Typer(name="bench", help=bench.HELP)
     app.add_typer(benchmarks)
-    for group, commands in ((app, COMMANDS), (benchmarks, bench.COMMANDS)):
+    named = [command for command in COMMANDS if command.__name__ == only]
+    groups = [(app, named)] if named else [(app, COMMANDS), (benchmarks, bench.COMMANDS)]
+    for group, commands in groups:
         for command in commands:
             group.command()(expand_option_groups(command))
     return app
@@ -41,12 +47,13 @@ def build_app() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command line on `arguments`, by default the process's own, and exit."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        _collect_less()
     if list(arguments) in ([], ["bench"]):
         arguments = [*arguments, "--help"]
-    root = typer.main.get_command(build_app())
-    flags = _flags_of(root)
-    with console.showing_notices(lambda message: as_flags(message, flags)):
+    root = typer.main.get_command(build_app(arguments[0]))
+    with console.showing_notices(_in_flags):
         try:
             status = root.main(arguments, "sparsefolio", standalone_mode=False)
         except _CommandError as error:
@@ -55,11 +62,17 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         except Exception as error:
             if os.environ.get(DEBUG_VARIABLE):
                 raise
-            console.error(as_flags(_describe(error), flags))
+            console.error(_in_flags(_describe(error)))
             status = 1
     if status == INTERRUPTED:
         console.notice("Interrupted.")
     sys.exit(status or 0)
+
+
+def _collect_less() -> None:
+    """Looking for garbage among the libraries' own objects took a third of a short command."""
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
 
 
 def _print_version(wanted: bool) -> None:
@@ -80,6 +93,15 @@ def _sparsefolio(
 
     New here? Run: sparsefolio demo
     """
+
+
+def _in_flags(message: str) -> str:
+    return as_flags(message, _all_flags())
+
+
+@cache
+def _all_flags() -> set[str]:
+    return _flags_of(typer.main.get_command(build_app()))
 
 
 def _flags_of(command: Any) -> set[str]:

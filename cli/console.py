@@ -74,9 +74,12 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
 
     Until the first call the bar pulses, which also suits work of unknown length.
     """
+    stderr = _console(stderr=True)
+    if not stderr.is_terminal:
+        yield lambda done, total: None
+        return
     from rich import progress
 
-    stderr = _console(stderr=True)
     with progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
@@ -86,7 +89,6 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
         transient=True,
         redirect_stdout=False,
         refresh_per_second=4,
-        disable=not stderr.is_terminal,
     ) as bar:
         task = bar.add_task(_printable(description), total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
