@@ -37,13 +37,14 @@ class PriceCache:
             record = json.loads(_path(self.folder, ticker).read_text(encoding="utf-8"))
             if (record["format"], record["version"], record["ticker"]) != (FORMAT, VERSION, ticker):
                 return None
-            days = pd.DatetimeIndex(list(record["closes"])).as_unit("us")
             return History(
-                pd.Series(list(record["closes"].values()), days, dtype=float).sort_index(),
+                _series(record["closes"]),
+                _series(record.get("traded", {})),
                 record["currency"],
                 ZoneInfo(record["zone"]).key,
                 record["start"] and pd.Timestamp(record["start"]),
                 pd.Timestamp(record["through"]),
+                pd.Timestamp(record.get("asked", record["through"])),
             )
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             return None
@@ -51,7 +52,6 @@ class PriceCache:
     def store(self, ticker: str, history: History) -> None:
         if self.folder is None or not self.writable:
             return
-        days = pd.DatetimeIndex(history.closes.index).strftime("%Y-%m-%d")
         record = {
             "format": FORMAT,
             "version": VERSION,
@@ -60,7 +60,9 @@ class PriceCache:
             "zone": history.zone,
             "start": history.start and f"{history.start:%Y-%m-%d}",
             "through": f"{history.through:%Y-%m-%d}",
-            "closes": dict(zip(days, history.closes, strict=True)),
+            "asked": f"{history.asked:%Y-%m-%d}",
+            "closes": _by_day(history.closes),
+            "traded": _by_day(history.traded),
         }
         try:
             with atomic_write(_path(self.folder, ticker)) as draft:
@@ -71,6 +73,15 @@ class PriceCache:
                 f"Prices are not cached, as {self.folder} cannot be written ({error.strerror})."
             )
             warnings.warn(f"{message} Give cache=FOLDER.", DataWarning, stacklevel=2)
+
+
+def _series(closes: dict[str, float]) -> pd.Series:
+    days = pd.DatetimeIndex(list(closes)).as_unit("us")
+    return pd.Series(list(closes.values()), days, dtype=float).sort_index()
+
+
+def _by_day(closes: pd.Series) -> dict[str, float]:
+    return dict(zip(pd.DatetimeIndex(closes.index).strftime("%Y-%m-%d"), closes, strict=True))
 
 
 def _path(folder: Path, ticker: str) -> Path:

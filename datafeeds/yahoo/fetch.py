@@ -13,9 +13,10 @@ from sparsefolio.datafeeds.periods import DateLike, Interval, date_range, row_la
 from sparsefolio.datafeeds.reader.kinds import checked_prices
 from sparsefolio.datafeeds.reader.options import Log
 from sparsefolio.datafeeds.yahoo.cache import PriceCache
-from sparsefolio.datafeeds.yahoo.client import Failure
-from sparsefolio.datafeeds.yahoo.currencies import converted, currency_code, describe_mixture
+from sparsefolio.datafeeds.yahoo.client import Failure, History
+from sparsefolio.datafeeds.yahoo.currencies import currency_code, describe_mixture, exchange
 from sparsefolio.datafeeds.yahoo.histories import Collector, Progress, describe
+from sparsefolio.datafeeds.yahoo.traded import remember_trades
 
 _TICKER = re.compile(r"[A-Z0-9^][A-Z0-9^.=&_-]{0,29}")
 
@@ -43,7 +44,8 @@ def fetch_prices(
     cache: the cache's folder; by default in the user's cache folder. `False` keeps nothing.
     progress: called with the number of tickers done, and of all.
 
-    The table's `attrs["currency"]` is the currency of its prices, or "" if they are mixed.
+    The table's `attrs["currency"]` is the currency of its prices, or "" if they are mixed. It
+    also remembers each ticker's latest close as traded, on which `plan_orders` sizes orders.
     """
     names = ticker_list(tickers)
     first, last = date_range(start, end)
@@ -56,20 +58,21 @@ def fetch_prices(
     _report_failures(failures, len(names), skip_failed, log)
 
     # A day is finished once it is so on every exchange.
-    through = min(last or pd.Timestamp.max, *(history.through for history in histories.values()))
+    asked = min(last or pd.Timestamp.max, *(history.asked for history in histories.values()))
     closes = pd.DataFrame({ticker: history.closes for ticker, history in histories.items()})
-    prices = _require_rows(checked_prices(closes.sort_index().loc[:through], False, log), "day")
+    closes = _usable(closes.sort_index().loc[:asked], log)
+    daily = _require_rows(checked_prices(closes, False, log), "day")
+    plain = pd.DataFrame({ticker: one.traded for ticker, one in histories.items()}, daily.index)
     currencies = {ticker: history.currency for ticker, history in histories.items()}
     if currency:
-        prices = _in_currency(prices, currencies, currency, collector, log)
+        convert = exchange(daily.index, currencies, currency, collector)
+        daily, plain = _with_rates(daily, convert(daily), log), convert(plain)
     elif mixture := describe_mixture(currencies):
         log.warn(mixture)
-    if collector.outdated:
-        log.warn(
-            f"Yahoo cannot be reached, so {listing(collector.outdated)} came from the cache, and "
-            f"the prices end on {row_label(prices.index[-1])}."
-        )
-    prices = _resampled(prices, interval, through).rename_axis("Date")
+    _report_stand_ins(collector, histories, daily.index[-1], log)
+    through = min(asked, *(history.through for history in histories.values()))
+    prices = _resampled(daily, interval, through).rename_axis("Date")
+    remember_trades(prices, daily, plain, currencies, currency)
     codes = {currency} if currency else set(currencies.values())
     prices.attrs["currency"] = codes.pop() if len(codes) == 1 else ""
     for message in log.warnings:
@@ -100,10 +103,39 @@ def _report_failures(failures: dict[str, Failure], asked: int, skip: bool, log: 
     log.warn(f"Going on without {count}.\n{describe(failures)}")
 
 
-def _in_currency(
-    prices: pd.DataFrame, currencies: dict[str, str], target: str, collector: Collector, log: Log
-) -> pd.DataFrame:
-    result = converted(prices, currencies, target, collector)
+def _report_stand_ins(
+    collector: Collector, histories: dict[str, History], last_day: object, log: Log
+) -> None:
+    if collector.outdated:
+        log.warn(
+            f"Yahoo cannot be reached, so {listing(collector.outdated)} came from the cache, and "
+            f"the prices end on {row_label(last_day)}."
+        )
+    spans = {
+        ticker: f" ({row_label(one.closes.index[0])} to {row_label(one.closes.index[-1])})"
+        for ticker, one in histories.items()
+    }
+    if collector.withdrawn:
+        names = listing(ticker + spans.get(ticker, "") for ticker in collector.withdrawn)
+        log.warn(
+            f"Yahoo no longer has the history of {names}, so the cache was kept and used. It may "
+            "be delisted or renamed. To take what Yahoo has now, choose another cache folder."
+        )
+
+
+def _usable(closes: pd.DataFrame, log: Log) -> pd.DataFrame:
+    """Yahoo's adjustment can run below zero, or to infinity, early in a long history."""
+    wrong = (closes < 0) | (closes == float("inf"))
+    if count := int(wrong.to_numpy().sum()):
+        log.warn(
+            f"Yahoo gives {counted(count, 'negative or infinite close')} for "
+            f"{listing(closes.columns[wrong.any()])}, counted as missing. Closes near them may be "
+            f"wrong too, so choose a start after {row_label(closes.index[wrong.any(axis=1)][-1])}."
+        )
+    return closes.mask(wrong)
+
+
+def _with_rates(prices: pd.DataFrame, result: pd.DataFrame, log: Log) -> pd.DataFrame:
     if (lost := prices.count() - result.count()).any():
         log.warn(
             f"There is no exchange rate for {counted(lost.sum(), 'price')} of "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -62,31 +62,48 @@ class Account:
     def cash_after(self, changes: Floats) -> float:
         return self.cash - math.fsum(map(_outlay, self.orders(changes)))
 
+    def changes(self, orders: list[Order]) -> Floats:
+        changes = np.zeros(len(self.shares))
+        changes[[order.column for order in orders]] = [order.shares for order in orders]
+        return changes
 
-def rebalance(account: Account, weights: Floats, whole_shares: bool) -> list[Order]:
+    def outcome(self, changes: Floats) -> tuple[Floats, float]:
+        """The weights after these changes and their costs, and the share of the value sold."""
+        after = replace(self, cash=self.cash_after(changes), shares=self.shares + changes)
+        sales = changes < 0
+        sold = -math.fsum(changes[sales] * self.prices[sales]) / self.value
+        return (after.weights if after.value > 0 else np.zeros(len(changes))), sold
+
+
+def rebalance(
+    account: Account, weights: Floats, whole_shares: bool, least: float = 0.0
+) -> list[Order]:
     """The orders, sales first, after which the assets have these weights of what is left.
 
-    Weights that sum to less than 1 leave the rest in cash.
+    Weights that sum to less than 1 leave the rest in cash. An adjustment worth under `least` is
+    left out.
     """
-    changes = _exact_changes(account, weights)
+    changes = exact_changes(account, weights, least)
     if whole_shares:
         changes = _rounded(account, weights, changes)
-    return _affordable(account, account.orders(changes), whole_shares)
+    lots = np.ones(len(weights)) if whole_shares else None
+    return affordable(account, account.orders(changes), lots, least)
 
 
 def sell_off(account: Account, assets: Mask) -> list[Order]:
     """The orders that sell these assets and leave the others alone."""
-    return _affordable(account, account.orders(np.where(assets, -account.shares, 0.0)), False)
+    return affordable(account, account.orders(np.where(assets, -account.shares, 0.0)), None)
 
 
 def _outlay(order: Order) -> float:
     return order.shares * order.price + order.cost
 
 
-def _exact_changes(account: Account, weights: Floats) -> Floats:
-    """Changes in fractional shares, leaving out adjustments worth less than they cost."""
+def exact_changes(account: Account, weights: Floats, least: float = 0.0) -> Floats:
+    """Changes in fractional shares, but for adjustments worth less than their cost or `least`."""
     adjusted = weights > 0
     dust = _DUST * account.value
+    dust = max(dust, least - dust)
     while True:
         changes = _self_financing(account, weights, adjusted)
         pointless = [
@@ -138,7 +155,9 @@ def _rounded(account: Account, weights: Floats, exact: Floats) -> Floats:
     return changes
 
 
-def _affordable(account: Account, orders: list[Order], whole_shares: bool) -> list[Order]:
+def affordable(
+    account: Account, orders: list[Order], lots: Floats | None, least: float = 0.0
+) -> list[Order]:
     """Put sales first, and cut any order that would overdraw the cash when its turn comes."""
     # The sale that brings in most goes first, since one worth less than its fee takes cash out.
     sales = sorted((order for order in orders if order.shares < 0), key=_outlay)
@@ -146,8 +165,11 @@ def _affordable(account: Account, orders: list[Order], whole_shares: bool) -> li
     for order in sales + [order for order in orders if order.shares > 0]:
         while order.shares > 0 and (lack := -_booked(account, cash, order)) > 0:
             cut = max(lack / order.price, math.ulp(order.shares))
-            cut = math.ceil(cut) if whole_shares else cut
-            order = account.order(order.column, max(order.shares - cut, 0.0))
+            if lots is not None:
+                cut = math.ceil(cut / lots[order.column]) * float(lots[order.column])
+            rest = max(order.shares - cut, 0.0)
+            large_enough = rest * order.price >= least * (1 - _DUST)
+            order = account.order(order.column, rest if large_enough else 0.0)
         if order.shares and (left := _booked(account, cash, order)) >= 0:
             cash = left
             accepted.append(order)

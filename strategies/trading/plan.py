@@ -1,21 +1,28 @@
-"""What to buy today: a portfolio as a list of orders in whole shares."""
+"""What to buy today: a portfolio as a list of orders in whole shares or lots."""
 
 import math
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from sparsefolio.datafeeds import DataError
-from sparsefolio.datafeeds.errors import listing
+from sparsefolio.datafeeds import DataError, DataWarning
+from sparsefolio.datafeeds.errors import counted, listing
+from sparsefolio.optimizers import Optimizer
+from sparsefolio.optimizers.display import Card, Shown
+from sparsefolio.strategies.policy.history import Floats
 from sparsefolio.strategies.settings import check_costs
 from sparsefolio.strategies.trading.broker import Costs
-from sparsefolio.strategies.trading.orders import Account, Order, rebalance
+from sparsefolio.strategies.trading.lot_sizes import lots_of, plain_lot_size
+from sparsefolio.strategies.trading.orders import Account, Order
+from sparsefolio.strategies.trading.pricing import closes_table, order_prices
+from sparsefolio.strategies.trading.sizing import Sized, Sizing
 
 
-@dataclass(frozen=True, eq=False)
-class OrderPlan:
+@dataclass(frozen=True, eq=False, repr=False)
+class OrderPlan(Shown):
     """Orders, and where they leave the account.
 
     Attributes:
@@ -23,16 +30,52 @@ class OrderPlan:
         holdings: The shares held afterwards, by ticker.
         weights: Their shares of the value afterwards, cash included.
         cash: What is left.
+        notes: Assets left out, limits that could not be kept, and doubts about the prices.
+        date: The day of the latest close, if the prices are dated.
+        currency: That of the prices and the cash, if they came from `fetch_prices`.
     """
 
     orders: pd.DataFrame
     holdings: pd.Series
     weights: pd.Series
     cash: float
+    notes: tuple[str, ...] = ()
+    date: pd.Timestamp | None = None
+    currency: str | None = None
 
     @property
     def costs(self) -> float:
         return float(self.orders["cost"].sum())
+
+    def _card(self) -> Card:
+        table = spelled_orders(self)
+        facts = {"Costs": f"{self.costs:,.2f}", "Cash left": f"{self.cash:,.2f}"}
+        title = f"{counted(len(table), 'order')}{priced_at(self)}"
+        return Card(title, facts, table, self.notes)
+
+
+def priced_at(plan: OrderPlan) -> str:
+    """The end of a title for the orders."""
+    day = "" if plan.date is None else f" at the closes of {plan.date:%Y-%m-%d}"
+    return f"{day}, in {plan.currency}" if plan.currency else day
+
+
+def spelled_orders(plan: OrderPlan) -> pd.DataFrame:
+    """The orders as they are shown."""
+    rows = [
+        (
+            "Buy" if shares > 0 else "Sell",
+            ticker,
+            f"{abs(shares):,.10g}",
+            f"{price:,.{2 if price >= 10 or price == round(price, 2) else 4}f}",
+            f"{abs(shares) * price:,.2f}",
+            f"{cost:,.2f}",
+            f"{plan.weights.get(ticker, 0.0):.2%}",
+        )
+        for ticker, shares, price, cost in plan.orders.itertuples(index=False)
+    ]
+    headers = ["Order", "Ticker", "Shares", "Price", "Value", "Cost", "Weight after"]
+    return pd.DataFrame(rows, columns=headers)
 
 
 def plan_orders(
@@ -43,31 +86,73 @@ def plan_orders(
     holdings: pd.Series | Mapping[str, float] | None = None,
     cost_bps: float = 0.0,
     fee: float = 0.0,
+    lot_size: float | pd.Series | Mapping[str, float] | None = None,
+    min_order_value: float = 0.0,
+    optimizer: Optimizer | None = None,
 ) -> OrderPlan:
-    """The orders in whole shares that a backtest would send to reach `weights`.
+    """The orders in whole shares, or whole lots, that a backtest would send to reach `weights`.
 
     Args:
         weights: By ticker, such as a `Portfolio`'s.
-        prices: By ticker, or a table from which each ticker's last price is taken.
+        prices: By ticker, or a table from which each ticker's last price is taken. For a table
+            from `fetch_prices`, that is the latest close as traded, in pounds and not in pence.
         cash: The money at hand, besides the holdings.
-        holdings: The shares held now, by ticker. Those without a weight are sold.
+        holdings: The shares held now, by ticker. Those without a weight are sold in full.
         cost_bps: The cost of trading, in basis points of the value traded.
         fee: A fixed cost per order.
+        lot_size: The shares in a lot: a number, or by ticker, with 1 for any left out. The orders
+            are the whole lots with the least sum of absolute differences from `weights`.
+        min_order_value: No order is smaller, but one that sells an asset without a weight.
+        optimizer: The one whose limits the orders must keep. Where none can, they say so.
     """
     check_costs(cost_bps, fee)
-    weights = pd.Series(weights, dtype=float)
-    held = pd.Series({} if holdings is None else holdings, dtype=float)
-    held = held.groupby(level=0, sort=False).sum(skipna=False)
+    if not isinstance(optimizer, Optimizer | None):
+        raise TypeError(f"optimizer must be one such as LAM(max_assets=10), not {optimizer!r}.")
+    table = closes_table(prices)
+    weights = _by_ticker(weights, table.columns)
+    held = _by_ticker({} if holdings is None else holdings, table.columns)
     _check_amounts(weights, held, cash)
+    weights, held = (amounts.groupby(level=0, sort=False).sum() for amounts in (weights, held))
     tickers = pd.Index(list(dict.fromkeys([*weights.index[weights > 0], *held.index[held > 0]])))
-    closes = _last_prices(prices, tickers)
+    priced = order_prices(table, tickers)
+    closes = priced.closes.to_numpy()
     shares = held.reindex(tickers, fill_value=0.0).to_numpy(copy=True)
     costs = Costs(commission=cost_bps / 10_000, fee=fee)
     account = Account(
         float(cash), shares, closes, closes, lambda _, size, price: costs.getcommission(size, price)
     )
-    orders = rebalance(account, weights.reindex(tickers, fill_value=0.0).to_numpy(), True)
-    return _plan(account, orders, tickers)
+    sizing = Sizing.of(
+        tickers, whole_shares=True, min_order_value=min_order_value, optimizer=optimizer
+    )
+    if (sizes := plain_lot_size(lot_size)) is not None:
+        lots = lots_of(sizes, table.columns)[table.columns.get_indexer(tickers)]
+        sizing = replace(sizing, lots=lots)
+    sized = _sized(sizing, account, weights.reindex(tickers, fill_value=0.0).to_numpy())
+    notes = (*priced.doubts, *sized.notes)
+    if sized.breaks_limits:
+        warnings.warn(" ".join(sized.notes), DataWarning, stacklevel=2)
+    date = None if priced.day is None else pd.Timestamp(priced.day)
+    plan = _plan(account, sized.orders, tickers)
+    return replace(plan, notes=notes, date=date, currency=priced.currency)
+
+
+def _by_ticker(amounts: pd.Series | Mapping[str, float], known: pd.Index) -> pd.Series:
+    return pd.Series(amounts, dtype=float)
+
+
+def _sized(sizing: Sizing, account: Account, weights: Floats) -> Sized:
+    sized = sizing.orders(account, weights)
+    if sizing.lots is not None:
+        return sized
+    rounded = sizing.review(account, weights, sized.orders)
+    if not rounded.breaks_limits:
+        return rounded
+    kept = replace(sizing, lots=np.ones(len(weights))).orders(account, weights)
+    # Limits that leave no room, as min_weight=max_weight, are kept only by staying in cash.
+    before, after = (
+        np.count_nonzero(account.shares + account.changes(one.orders)) for one in (rounded, kept)
+    )
+    return kept if after >= before else rounded
 
 
 def _check_amounts(weights: pd.Series, held: pd.Series, cash: float) -> None:
@@ -79,18 +164,6 @@ def _check_amounts(weights: pd.Series, held: pd.Series, cash: float) -> None:
         raise ValueError(f"cash must be 0 or more, not {cash:g}.")
     if cash == 0 and not held.any():
         raise ValueError("There is nothing to invest. Give cash or holdings.")
-
-
-def _last_prices(prices: pd.Series | pd.DataFrame, tickers: pd.Index) -> np.ndarray:
-    table = prices if isinstance(prices, pd.DataFrame) else pd.DataFrame([prices])
-    table = table.sort_index().reindex(columns=tickers).astype(float)
-    last = table.where(table != 0).ffill().iloc[-1]
-    if len(unpriced := tickers[~(np.isfinite(last) & (last > 0))]):
-        raise DataError(
-            f"There is no price for {listing(unpriced)}. Add it to the prices, or leave it out "
-            "of the holdings."
-        )
-    return last.to_numpy()
 
 
 def _plan(account: Account, orders: list[Order], tickers: pd.Index) -> OrderPlan:

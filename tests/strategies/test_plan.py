@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sparsefolio.datafeeds import DataWarning
 from sparsefolio.optimizers import LAM
 from sparsefolio.strategies import backtest, plan_orders
 from support.backtests import random_prices
@@ -76,6 +77,7 @@ def test_whole_shares_near_the_weights_and_never_overdrawn(seed, cash, cost_bps,
     [
         ({"holdings": {"Z": 1}}, "no price for Z"),
         ({"holdings": {"A": -1}}, "correct A"),
+        ({"holdings": pd.Series([1, np.nan], ["A", "A"])}, "correct A"),
         ({"cash": -5}, "cash must be"),
         ({"cash": 0}, "nothing to invest"),
         ({"cost_bps": -1}, "cost_bps must be"),
@@ -85,3 +87,27 @@ def test_whole_shares_near_the_weights_and_never_overdrawn(seed, cash, cost_bps,
 def test_bad_input_names_its_cause(keywords, message):
     with pytest.raises(ValueError, match=message):
         plan_orders(**{"weights": pd.Series({"A": 1.0}), "prices": PRICES, "cash": 100} | keywords)
+
+
+def test_the_latest_close_is_found_in_any_order_and_in_a_whole_download():
+    closes = pd.DataFrame({"A": [50.0, 100.0]}, pd.to_datetime(["2024-01-02", "2024-01-03"]))
+    download = pd.concat({"Adj Close": closes / 2, "Close": closes, "Volume": closes * 9}, axis=1)
+    as_text = closes.set_axis(["2024-01-02", "2024-01-03"])
+    for prices in (closes[::-1], as_text[::-1], download, download.swaplevel(axis=1)):
+        plan = plan_orders(pd.Series({"A": 1.0}), prices, cash=1000)
+        assert (rows(plan), plan.date) == ([["A", 10]], closes.index[-1])
+
+
+def test_an_old_close_is_named():
+    prices = pd.DataFrame({"A": [50, np.nan], "B": 1}, pd.to_datetime(["2024-01-02", "2024-01-03"]))
+    with pytest.warns(DataWarning, match=r"A \(2024-01-02\), with no price on 2024-01-03"):
+        assert rows(plan_orders(pd.Series({"A": 1.0}), prices, cash=100)) == [["A", 2]]
+
+
+def test_a_plan_shows_itself_and_keeps_tickers_as_text():
+    plan = plan_orders(pd.Series({"<b>": 1.0}), {"<b>": 100.0}, cash=1050)
+    assert ["Buy", "<b>", "10", "100.00", "1,000.00", "0.00", "95.24%"] in [
+        line.split() for line in repr(plan).splitlines()
+    ]
+    assert "&lt;b&gt;" in plan._repr_html_()
+    assert "<b>" not in plan._repr_html_()

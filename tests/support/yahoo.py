@@ -3,10 +3,15 @@
 import json
 import time
 
+import numpy as np
 import pandas as pd
 import pytest
 import requests
 
+DAYS = pd.bdate_range("2024-01-01", "2024-04-10").drop(pd.Timestamp("2024-03-29"))  # Good Friday
+RISING = pd.Series(100.0 + np.arange(len(DAYS)), DAYS)
+JANUARY = {"start": "2024-01-01", "end": "2024-01-31"}
+OFFLINE = requests.ConnectionError("no route")
 NOT_FOUND = json.dumps(
     {
         "chart": {

@@ -8,37 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import requests
 
-from sparsefolio.datafeeds import DataError, DataWarning, fetch_prices
+from sparsefolio.datafeeds import DataError, DataWarning
 from support import DATA, needs_data
-from support.yahoo import chart, yahoo  # noqa: F401
+from support.yahoo import JANUARY, OFFLINE, RISING, chart
 
-DAYS = pd.bdate_range("2024-01-01", "2024-04-10").drop(pd.Timestamp("2024-03-29"))  # Good Friday
-RISING = pd.Series(100.0 + np.arange(len(DAYS)), DAYS)
-JANUARY = {"start": "2024-01-01", "end": "2024-01-31"}
 TOO_MANY = (429, "Too Many Requests")
-OFFLINE = requests.ConnectionError("no route")
-
-
-@pytest.fixture
-def session(yahoo):  # noqa: F811
-    yahoo.replies["AAA"] = chart(RISING)
-    return yahoo
-
-
-@pytest.fixture
-def fetch(session, tmp_path):
-    return lambda *args, **options: fetch_prices(
-        *args, **{"session": session, "cache": tmp_path / "prices"} | options
-    )
-
-
-@pytest.fixture
-def set_clock(monkeypatch):
-    return lambda utc: monkeypatch.setattr(
-        "sparsefolio.datafeeds.yahoo.client.now", lambda: pd.Timestamp(utc, tz="UTC")
-    )
 
 
 def days_of(prices):
@@ -91,14 +66,18 @@ def test_a_day_that_is_unfinished_anywhere_is_left_out(fetch, session, set_clock
     assert days_of(fetch("SYD"))[-1] == "04-10"
 
 
-def test_a_bar_that_the_reply_itself_shows_to_be_live_is_left_out(fetch, session):
-    opened = int(pd.Timestamp("2024-04-10 09:30", tz="America/New_York").timestamp())
+@pytest.mark.parametrize(("utc", "last"), [("04:10", "04-09"), ("05:00", "04-10")])
+def test_a_day_is_finished_once_the_clock_is_past_its_session(fetch, session, set_clock, utc, last):
+    set_clock(f"2024-04-11 {utc}")  # the session ends half an hour after midnight
+    opened = int(pd.Timestamp("2024-04-10 18:00", tz="America/New_York").timestamp())
     hours = {"start": opened, "end": opened + 23_400, "gmtoffset": -14_400, "timezone": "EDT"}
     periods = dict.fromkeys(["pre", "regular", "post"], hours)
     session.replies["AAA"] = chart(
         RISING, regularMarketTime=opened + 60, currentTradingPeriod=periods
     )
-    assert days_of(fetch("AAA"))[-1] == "04-09"
+    assert days_of(fetch("AAA"))[-1] == last
+    set_clock("2024-04-11 06:00")
+    assert days_of(fetch("AAA"))[-1] == "04-10"
 
 
 def test_weeks_and_months_are_finished_and_dated_by_their_last_trading_day(fetch, set_clock):
@@ -199,7 +178,7 @@ def test_offline_a_later_run_gets_the_cache_and_is_told_so(fetch, session, set_c
 
 
 def test_a_stored_version_1_cache_opens(fetch, session):
-    stored = Path(__file__).with_name("cache-version-1")
+    stored = Path(__file__).parents[1] / "cache-version-1"
     prices = fetch("^AAA", start="2024-01-01", end="2024-01-07", cache=stored)
     assert dict(zip(days_of(prices), prices["^AAA"], strict=True)) == {
         "01-02": 100.5,

@@ -1,0 +1,216 @@
+"""The whole lots nearest to the weights, as an integer program for HiGHS.
+
+Nearest is the least sum over the assets of |amount held - amount wanted|. The cash pays for the
+orders and their costs, no order is too small, and the limits hold on the value left after costs.
+An asset of weight 0 is sold in full, odd lot and all.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparsefolio.strategies.policy.history import Floats
+from sparsefolio.strategies.trading.compliance import AccountLimits
+from sparsefolio.strategies.trading.orders import Account
+
+# Amounts are in basis points of the account's value, so HiGHS's tolerances are far below a cent.
+_WHOLE = 1e4
+_MOST_NODES = 2000  # counted and not timed, so that the orders do not depend on the machine
+_ROUNDING = 1e-9  # of a lot
+
+
+class Found(NamedTuple):
+    changes: Floats | None  # in shares, by column
+    proved: bool  # that they are the nearest, or that there are none
+
+
+class _Asset(NamedTuple):
+    """An asset with a weight. Amounts are in basis points, and counts in lots."""
+
+    column: int
+    lot: float  # the amount of one
+    held: float
+    wanted: float
+    rate: float  # an order costs this for each lot,
+    fee: float  # and this once
+    fewest: int  # in an order
+
+    @property
+    def ideal(self) -> float:
+        return (self.wanted - self.held) / self.lot
+
+    @property
+    def sellable(self) -> int:
+        return math.floor(self.held / self.lot + _ROUNDING)
+
+    def distance(self, lots: int) -> float:
+        return abs(lots - self.ideal) * self.lot
+
+    def nearest(self) -> int:
+        """The best order, were there no budget and no limits."""
+        below = math.floor(self.ideal)
+        near = (0, below, below + 1, self.fewest, -self.fewest, -self.sellable)
+        allowed = (n for n in near if n >= -self.sellable and (n == 0 or abs(n) >= self.fewest))
+        return min(allowed, key=self.distance)
+
+
+@dataclass(frozen=True, eq=False)
+class LotProblem:
+    """An account, the amounts wanted by column, the shares in each lot and the least order."""
+
+    account: Account
+    wanted: Floats
+    lots: Floats
+    least: float
+
+    def nearest(self, limits: AccountLimits) -> Found:
+        """The nearest orders that keep the limits."""
+        assets = [self._asset(int(column)) for column in np.flatnonzero(self.wanted > 0)]
+        rounded = self._changes(assets, [asset.nearest() for asset in assets])
+        breaches = limits.breaches(*self.account.outcome(rounded))
+        if not assets or (self.account.cash_after(rounded) >= 0 and not breaches):
+            return Found(None if breaches else rounded, True)
+        # No asset is further off than all together, so an answer within this reach is the best.
+        # Narrow ranges keep the program exact where an account is worth millions of lots.
+        reach = sum(asset.lot * asset.fewest + asset.fee for asset in assets)
+        found = self._solve(assets, limits, reach)
+        if found.changes is None:
+            return self._solve(assets, limits, _WHOLE)
+        shares = self.account.shares + found.changes
+        distance = sum(
+            abs(shares[one.column] / self.lots[one.column] * one.lot - one.wanted) for one in assets
+        )
+        wider = found if distance <= reach else self._solve(assets, limits, distance + reach)
+        return Found(found.changes, False) if wider.changes is None else wider
+
+    def _asset(self, column: int) -> _Asset:
+        account, shares = self.account, float(self.lots[column])
+        unit, price = account.value / _WHOLE, float(account.prices[column])
+        lot, held = shares * price, float(account.shares[column]) * price
+        wanted = float(self.wanted[column])
+        # The broker's cost is read as a line, through one lot and the size of the likely order.
+        likely = max(round(abs(wanted - held) / lot), 2)
+        first, last = (account.cost(column, count * shares, price) for count in (1, likely))
+        rate = (last - first) / (likely - 1)
+        fee = max(first - rate, 0.0)
+        worth_its_cost = math.floor(fee / (lot - rate)) + 1 if lot > rate else 1
+        fewest = max(math.ceil(self.least / lot - _ROUNDING), worth_its_cost)
+        return _Asset(
+            column, lot / unit, held / unit, wanted / unit, rate / unit, fee / unit, fewest
+        )
+
+    def _changes(self, assets: list[_Asset], counts: list[int]) -> Floats:
+        changes = -self.account.shares
+        for (column, *_), count in zip(assets, counts, strict=True):
+            change = count * self.lots[column]
+            # A fractional lot, such as 0.001, must not leave a crumb or a debt of 1e-17.
+            closes = abs(change - changes[column]) < _ROUNDING * self.lots[column]
+            changes[column] = changes[column] if closes else change
+        return changes
+
+    def _solve(self, assets: list[_Asset], limits: AccountLimits, reach: float) -> Found:
+        account = self.account
+        closing = account.orders(np.where(self.wanted > 0, 0.0, -account.shares))
+        program = _Program(
+            assets,
+            reach,
+            closing_costs=_WHOLE * sum(order.cost for order in closing) / account.value,
+        )
+        closed = -sum(order.shares * order.price for order in closing) / account.value
+        program.keep(limits, closed)
+        counts, proved = program.solve()
+        return Found(None if counts is None else self._changes(assets, counts), proved)
+
+
+class _Program:
+    """For each asset: the lots bought and sold, whether such an order is sent, and the distance."""
+
+    def __init__(self, assets: list[_Asset], reach: float, closing_costs: float) -> None:
+        from highspy import Highs
+
+        self.highs: Any = Highs()
+        self.highs.silent()
+        self.assets = assets
+        self.trades: list[Any] = []  # in lots
+        self.sales: list[Any] = []
+        self.amounts: list[Any] = []  # held afterwards,
+        self.caps: list[float] = []  # and the most that they can be
+        costs = [self._add(asset, reach) for asset in assets]
+        self.value = self.highs.addVariable(0, _WHOLE)  # after costs
+        self.highs.addConstr(self.value + self.highs.qsum(costs) == _WHOLE - closing_costs)
+        self.highs.addConstr(self.highs.qsum(self.amounts) <= self.value)
+
+    def _add(self, asset: _Asset, reach: float) -> Any:
+        """Add an asset's variables, and give its cost."""
+        highs, span = self.highs, reach / asset.lot
+        lowest = max(math.floor(asset.ideal - span), -asset.sellable)
+        highest = min(math.ceil(asset.ideal + span), math.ceil((_WHOLE - asset.held) / asset.lot))
+        sides = []
+        for least, most in ((lowest, highest), (-highest, -lowest)):
+            count, placed = highs.addIntegral(max(least, 0), max(most, 0)), highs.addBinary()
+            highs.addConstr(count <= max(most, 0) * placed)
+            highs.addConstr(count >= min(asset.fewest, max(most, 0) + 1) * placed)
+            sides.append((count, placed))
+        (bought, buys), (sold, sells) = sides
+        highs.addConstr(buys + sells <= 1)
+        trade, distance = bought - sold, highs.addVariable(obj=1.0)
+        highs.addConstr(distance >= asset.lot * (trade - asset.ideal))
+        highs.addConstr(distance >= asset.lot * (asset.ideal - trade))
+        # The chord between the two nearest counts is true at whole lots, and tightens the bound.
+        below = math.floor(asset.ideal)
+        slope = asset.distance(below + 1) - asset.distance(below)
+        highs.addConstr(distance >= asset.distance(below) + _kept(slope) * (trade - below))
+        self.trades.append(trade)
+        self.sales.append(asset.lot * sold)
+        self.amounts.append(asset.held + asset.lot * trade)
+        self.caps.append(min(asset.held + asset.lot * highest, _WHOLE))
+        return _kept(asset.rate) * (bought + sold) + _kept(asset.fee) * (buys + sells)
+
+    def keep(self, limits: AccountLimits, closed: float) -> None:
+        """Add the limits. `closed` is the share of the value that is sold in any case."""
+        highs, columns = self.highs, [asset.column for asset in self.assets]
+        held = []
+        for column, amount, cap in zip(columns, self.amounts, self.caps, strict=True):
+            low, is_held = _kept(limits.low[column]), highs.addBinary()
+            highs.addConstr(amount <= _kept(limits.high[column]) * self.value)
+            highs.addConstr(amount <= _kept(cap) * is_held)
+            highs.addConstr(amount >= low * self.value - low * _WHOLE * (1 - is_held))
+            highs.addConstr(is_held >= int(limits.required[column]))
+            held.append(is_held)
+        one = highs.addVariable(1, 1)
+        for ranges, terms, whole in (
+            (limits.totals, self.amounts, self.value),
+            (limits.counts, held, one),
+        ):
+            for _, values, low, high in ranges:
+                scale = float(np.abs(values[columns]).max()) or 1.0
+                total = highs.qsum(
+                    _kept(value / scale) * term
+                    for value, term in zip(values[columns], terms, strict=True)
+                )
+                if low > -math.inf:
+                    highs.addConstr(total >= _kept(low / scale) * whole)
+                if high < math.inf:
+                    highs.addConstr(total <= _kept(high / scale) * whole)
+        if limits.most_sold < math.inf:
+            highs.addConstr(highs.qsum(self.sales) <= _WHOLE * (limits.most_sold - closed))
+
+    def solve(self) -> tuple[list[int] | None, bool]:
+        from highspy import HighsModelStatus, SolutionStatus
+
+        highs = self.highs
+        highs.setOptionValue("mip_rel_gap", 0.0)
+        highs.setOptionValue("mip_feasibility_tolerance", 1e-8)
+        highs.setOptionValue("mip_max_nodes", _MOST_NODES)
+        highs.run()
+        proved = highs.getModelStatus() in (HighsModelStatus.kOptimal, HighsModelStatus.kInfeasible)
+        if highs.getInfo().primal_solution_status != SolutionStatus.kSolutionStatusFeasible:
+            return None, proved
+        return [round(count) for count in highs.vals(self.trades)], proved
+
+
+def _kept(coefficient: float) -> float:
+    """HiGHS refuses a coefficient that is next to nothing."""
+    return float(coefficient) if abs(coefficient) > 1e-8 else 0.0

@@ -1,0 +1,115 @@
+"""How weights become orders: in fractions, whole shares or lots, none of them too small."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sparsefolio.datafeeds.errors import listing
+from sparsefolio.optimizers import Optimizer
+from sparsefolio.strategies.policy.history import Floats
+from sparsefolio.strategies.trading.compliance import AccountLimits
+from sparsefolio.strategies.trading.lot_sizes import check_order_value, lots_of, plain_lot_size
+from sparsefolio.strategies.trading.lots import LotProblem
+from sparsefolio.strategies.trading.orders import (
+    Account,
+    Order,
+    affordable,
+    exact_changes,
+    rebalance,
+)
+
+
+class Sized(NamedTuple):
+    orders: list[Order]  # sales first
+    notes: list[str]  # where they fall short of the weights or the limits
+    breaks_limits: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Sizing:
+    """The orders that a market takes, and the limits that they should keep.
+
+    Attributes:
+        lots: The shares in a lot, by column. With None, orders are only rounded, if at all.
+        least: The least value of an order, but for one that closes a position.
+    """
+
+    limits: AccountLimits
+    whole_shares: bool
+    lots: Floats | None
+    least: float
+
+    @classmethod
+    def of(
+        cls,
+        tickers: pd.Index,
+        *,
+        whole_shares: bool = False,
+        lot_size: Any = None,
+        min_order_value: float = 0.0,
+        optimizer: Optimizer | None = None,
+    ) -> "Sizing":
+        check_order_value(min_order_value)
+        lot_size = plain_lot_size(lot_size)
+        if lot_size is None and whole_shares and min_order_value:
+            lot_size = 1
+        lots = None if lot_size is None else lots_of(lot_size, tickers)
+        return cls(AccountLimits.of(optimizer, tickers), whole_shares, lots, float(min_order_value))
+
+    def orders(self, account: Account, weights: Floats) -> Sized:
+        """The orders after which the account is nearest to these weights."""
+        if self.lots is not None:
+            return self._in_lots(account, weights, self.lots)
+        orders = rebalance(account, weights, self.whole_shares, self.least)
+        return self.review(account, weights, orders) if self.least else Sized(orders, [])
+
+    def review(self, account: Account, weights: Floats, orders: list[Order]) -> Sized:
+        """The orders, with the assets that they leave out and the limits that they break."""
+        after, sold = account.outcome(account.changes(orders))
+        missed = self.limits.tickers[(weights > 0) & (after == 0)]
+        breaches = self._binding(account, weights).breaches(after, sold)
+        notes = []
+        if len(missed):
+            notes.append(f"{self._left_out(listing(missed))}. {1 - after.sum():.1%} stays in cash.")
+        if breaches:
+            notes.append(f"The orders break the limits, with {'; '.join(breaches)}.")
+        return Sized(orders, notes, bool(breaches))
+
+    def _left_out(self, names: str) -> str:
+        if self.lots is None:
+            cause = "The money buys no whole share" if self.whole_shares else "There is no order"
+            return f"{cause} of {names}{' that reaches min_order_value' * bool(self.least)}"
+        unit = "share" if (self.lots == 1).all() else "lot"
+        bound = self.least or self.limits.low.any() or self.limits.high.min() < 1
+        return f"The money buys no whole {unit} of {names}{' within the limits' * bool(bound)}"
+
+    def _binding(self, account: Account, weights: Floats) -> AccountLimits:
+        """The limits, less what rounding cannot be blamed for: assets that have left the market."""
+        _, sold = account.outcome(exact_changes(account, weights))
+        return replace(
+            self.limits,
+            required=self.limits.required & (weights > 0),
+            most_sold=max(self.limits.most_sold, sold),
+        )
+
+    def _in_lots(self, account: Account, weights: Floats, lots: Floats) -> Sized:
+        costs = sum(order.cost for order in account.orders(exact_changes(account, weights)))
+        problem = LotProblem(account, weights * max(account.value - costs, 0), lots, self.least)
+        limits = self._binding(account, weights)
+        changes, proved = problem.nearest(limits)
+        notes = []
+        if changes is None:
+            verdict = "No whole lots can" if proved else "No whole lots were found that"
+            notes.append(f"{verdict} keep all the limits. Add cash, or widen them.")
+            changes = problem.nearest(limits.without_floors()).changes
+        elif not proved:
+            notes.append("The lots are the nearest that were found, and not proved the nearest.")
+        if changes is None:
+            changes = problem.nearest(AccountLimits.of(None, limits.tickers)).changes
+        if changes is None:  # the cash does not even pay for closing the other positions
+            changes = np.where(weights > 0, 0.0, -account.shares)
+        orders = affordable(account, account.orders(changes), lots, self.least)
+        sized = self.review(account, weights, orders)
+        return sized._replace(notes=sized.notes + notes)
