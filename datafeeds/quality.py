@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from sparsefolio.datafeeds.errors import DataError, counted
 from sparsefolio.datafeeds.periods import frequency_of, row_label
+from sparsefolio.datafeeds.plausibility import is_ruin
+from sparsefolio.datafeeds.splits import LARGE, Move, split_terms
 
 FindingKind = Literal[
     "unit change", "spike", "split", "jump", "stale", "gap", "late listing", "ended"
@@ -17,11 +19,9 @@ FindingKind = Literal[
 SUSPECT_KINDS: tuple[FindingKind, ...] = ("unit change", "spike", "split", "jump")
 
 # A move is looked at only if it is large, and also far outside the asset's own usual moves.
-_LARGE = np.log(1.45)
 _UNUSUAL = 8.0
 _ABSURD = np.log(3.0)
 _SPIKE_ROWS = 3
-_SPLIT_RATIOS = (1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50)
 _STALE_ROWS = {"daily": 10, "weekly": 6}  # 4 for any other frequency
 
 
@@ -37,7 +37,7 @@ class Finding:
 
     @property
     def suspect(self) -> bool:
-        """Whether a price is probably wrong, and not merely absent or old."""
+        """Whether a price may be wrong, and is not merely absent or old."""
         return self.kind in SUSPECT_KINDS
 
     def __str__(self) -> str:
@@ -48,6 +48,7 @@ class _Series(NamedTuple):
     """The prices that one asset has, with their rows in the table."""
 
     ticker: str
+    column: int
     calendar: pd.DatetimeIndex
     rows: NDArray[np.intp]
     prices: NDArray[np.float64]
@@ -65,10 +66,12 @@ def inspect_prices(prices: pd.DataFrame) -> list[Finding]:
         return []
     frequency = frequency_of(prices.index).name
     findings = list(_holes(prices.index))
-    for ticker, column in zip(prices.columns, prices.to_numpy(dtype=float).T, strict=True):
-        if len(rows := np.flatnonzero(column > 0)):
-            series = _Series(ticker, prices.index, rows, column[rows])
-            findings += _jumps(series, daily=frequency == "daily")
+    values = prices.to_numpy(dtype=float)
+    logs = np.log(np.where((values > 0) & np.isfinite(values), values, np.nan))
+    for column, ticker in enumerate(prices.columns):
+        if len(rows := np.flatnonzero(np.isfinite(logs[:, column]))):
+            series = _Series(ticker, column, prices.index, rows, values[rows, column])
+            findings += _jumps(series, logs, daily=frequency == "daily")
             findings += _stale(series, _STALE_ROWS.get(frequency, 4))
             findings += _absences(series)
     order = [*SUSPECT_KINDS, "stale", "gap", "late listing", "ended"]
@@ -108,16 +111,20 @@ def _stale(series: _Series, enough: int) -> Iterator[Finding]:
         yield series.finding(start, "stale", message, longest)
 
 
-def _jumps(series: _Series, *, daily: bool) -> Iterator[Finding]:
+def _jumps(series: _Series, logs: NDArray[np.float64], *, daily: bool) -> Iterator[Finding]:
     moves = np.diff(np.log(series.prices))
-    large = np.flatnonzero(np.abs(moves) > _LARGE)
+    ruined = is_ruin(series.prices[:-1], series.prices[1:])  # as a return of -100% leaves it
+    ruined[:-1] = False
+    large = np.flatnonzero((np.abs(moves) > LARGE) & ~ruined)
     explained = -1
     for at in map(int, large):
         if at <= explained:
             continue
+        first, second = map(int, series.rows[at : at + 2])
         # Over a gap, an asset has more time to move.
-        usual = _usual_move(moves, at) * np.sqrt(series.rows[at + 1] - series.rows[at])
-        if verdict := _explain(moves, at, usual, daily=daily):
+        usual = _usual_move(moves, at) * np.sqrt(second - first)
+        move = Move(series.column, first, second, usual, float(moves[at + 1 : at + 2].sum()))
+        if verdict := _explain(moves, at, logs, move, daily=daily):
             kind, reason, explained = verdict
             before, after = series.prices[at : at + 2]
             message = f"{before:g} to {after:g} ({after / before - 1:+,.0%}), {reason}"
@@ -131,11 +138,11 @@ def _usual_move(moves: NDArray[np.float64], at: int) -> float:
 
 
 def _explain(
-    moves: NDArray[np.float64], at: int, usual: float, *, daily: bool
+    moves: NDArray[np.float64], at: int, logs: NDArray[np.float64], move: Move, *, daily: bool
 ) -> tuple[FindingKind, str, int] | None:
     """What kind of fault the move looks like, in words, and the last move that belongs to it."""
     size = abs(moves[at])
-    if size < _UNUSUAL * usual and size < _ABSURD:
+    if size < _UNUSUAL * move.usual and size < _ABSURD:
         return None
     left = np.abs(np.cumsum(moves[at : at + 1 + _SPIKE_ROWS]))
     undone = np.flatnonzero(left < 0.25 * size)
@@ -145,12 +152,7 @@ def _explain(
             return "unit change", f"about {factor:,}-fold, like a change of unit", last
     if last > at:
         return "spike", f"and back within {counted(last - at, 'row')}", last
-    ratio = min(_SPLIT_RATIOS, key=lambda ratio: abs(size - np.log(ratio)))
-    # Stocks do lose a third now and then, so 3-for-2 must be one day's fall, and nearly exact.
-    slack = np.clip(2.5 * usual, 0.02, 0.08) if ratio > 1.5 else 0.02 * (daily and moves[at] < 0)
-    if abs(size - np.log(ratio)) < slack:
-        terms = (
-            "3-for-2" if ratio == 1.5 else f"{ratio}-for-1" if moves[at] < 0 else f"1-for-{ratio}"
-        )
-        return "split", f"like an unadjusted {terms} split", at
+    if terms := split_terms(logs, move, daily=daily):
+        real = "fall" if moves[at] < 0 else "rise"
+        return "split", f"which may be an unadjusted {terms} split, or a real {real}", at
     return ("jump", "an extreme move", at) if size > _ABSURD else None

@@ -19,7 +19,7 @@ _SHOWN = 8
 _HEADINGS = {
     "unit change": "Changes of unit",
     "spike": "Spikes that reverse",
-    "split": "Likely unadjusted splits",
+    "split": "Possible unadjusted splits",
     "jump": "Other extreme jumps",
     "stale": "Stale prices",
     "gap": "Gaps",

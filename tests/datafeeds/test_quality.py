@@ -104,3 +104,57 @@ def test_cleaning_until_a_date_neither_sees_nor_changes_later_rows(seed, known, 
         first, second = (clean(table, until=DAYS[known - 1]) for table in (prices, other))
     pd.testing.assert_frame_equal(first.iloc[:known], second.iloc[:known])
     pd.testing.assert_frame_equal(second.iloc[known:], other.iloc[known:][second.columns])
+
+
+def sectors(seed=0):
+    """Two sectors of six stocks, which move with their own kind."""
+    rng = np.random.default_rng(seed)
+    moves = rng.normal(0, 0.01, (200, 12)) + np.repeat(rng.normal(0, 0.012, (200, 2)), 6, axis=1)
+    return pd.DataFrame(50 * np.exp(moves.cumsum(axis=0)), DAYS, list("ABCDEFUVWXYZ"))
+
+
+@pytest.mark.parametrize("row", [5, 150])  # with and without a past to tell the peers by
+def test_a_crash_with_company_is_no_split(row):
+    prices = sectors()
+    prices.iloc[row:] *= [0.5, 0.52, 0.667, 0.6, 0.58, 0.66, *[0.93] * 6]
+    assert found(prices) == []
+
+
+def test_a_split_is_found_on_the_day_of_anothers_crash_and_worded_as_a_doubt():
+    prices = sectors()
+    prices.iloc[150:] *= [0.5, 0.52, 0.667, 0.6, 0.58, 0.66, *[0.9] * 5, 0.9 / 2]
+    assert found(prices) == [("Z", "split", 150)]
+    assert "may be an unadjusted 2-for-1 split, or a real fall" in inspect_prices(prices)[0].message
+
+
+@pytest.mark.parametrize("columns", ["AB", "ABU", "ABCDEFUVWXYZ"])
+def test_two_share_classes_that_split_together_are_both_found(columns):
+    prices = sectors()[list(columns)]
+    prices.iloc[150:, :2] /= 2
+    assert sorted(found(prices)) == [("A", "split", 150), ("B", "split", 150)]
+
+
+def test_a_fall_of_a_third_is_a_split_only_if_the_next_day_is_calm():
+    prices = sectors()
+    prices.iloc[150:, 0] *= prices.iloc[149, 0] / prices.iloc[150, 0] / 1.5
+    assert found(prices) == [("A", "split", 150)]
+    prices.iloc[151:, 0] *= 1.1
+    assert found(prices) == []
+
+
+def test_a_total_loss_is_not_suspect():
+    prices = market()
+    prices.iloc[-1, 0] *= 1e-12
+    assert found(prices) == []
+
+
+@needs_data
+def test_the_daily_market_raises_no_alarm_and_splits_put_into_it_are_found():
+    prices = load_prices(DATA / "daily/sp500_stocks.csv")
+    assert not [finding for finding in inspect_prices(prices) if finding.suspect]
+    splits = {"MSFT": ("2020-03-09", 2), "KO": ("2017-05-10", 1.5), "XOM": ("2016-02-02", 0.1)}
+    for ticker, (day, ratio) in splits.items():
+        prices.loc[day:, ticker] /= ratio
+    assert {(f.ticker, f"{f.date:%F}", f.kind) for f in inspect_prices(prices) if f.suspect} == {
+        (ticker, day, "split") for ticker, (day, _) in splits.items()
+    }
