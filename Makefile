@@ -1,14 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
+INSTALL := $(BIN)/python $(PIP_INSTALL) --constraint constraints.txt
+OLDEST := .venv/oldest
 
-.PHONY: demo test lint format clean
+.PHONY: demo test test-oldest lint format clean
 
 demo: .venv/installed
 	$(BIN)/sparsefolio demo
 
 test: lint
 	$(BIN)/pytest --numprocesses auto
+
+# The oldest versions that pyproject.toml allows. TESTS narrows the run.
+test-oldest: $(OLDEST)/installed
+	NUMBA_CACHE_DIR="$(CURDIR)/$(OLDEST)/kernels" $(OLDEST)/bin/pytest --numprocesses auto $(TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -38,3 +44,12 @@ $(BIN)/python:
 	mkdir -p .venv/typecheck
 	ln -sfn ../.. .venv/typecheck/sparsefolio
 	touch .venv/installed $@
+
+$(OLDEST)/installed: pyproject.toml constraints-oldest.txt
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 13))' || { \
+	    echo "The oldest numba needs Python 3.11 or 3.12, and $(PYTHON) is neither." \
+	        "Name one that is: make PYTHON=python3.11 $(MAKECMDGOALS)" >&2; exit 1; }
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python $(PIP_INSTALL) --no-compile \
+	    --constraint constraints-oldest.txt --editable ".[test]"
+	touch $@

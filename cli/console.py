@@ -107,6 +107,8 @@ def showing_notices(reword: Callable[[str], str]) -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: logger.warning("%s", message)
             warnings.simplefilter("always", UserWarning)
+            # Some libraries make these a UserWarning too, though only a programmer can heed them.
+            warnings.simplefilter("ignore", DeprecationWarning)
             yield
     finally:
         logger.removeHandler(handler)

@@ -21,10 +21,17 @@ OPTIONAL = [
     for text in extra
     if not text.startswith("sparsefolio")
 ]
-CONSTRAINTS = (ROOT / "constraints.txt").read_text(encoding="utf-8").splitlines()
-PINS = {canonicalize_name(line.partition("==")[0]): line.partition("==")[2] for line in CONSTRAINTS}
+EXTRA = {"skfolio", "sklearn"}
 # Imported only when the user has asked for them, or if they happen to be there.
 WHEN_INSTALLED = {"IPython", "distributed", "gurobipy", "psutil"}
+
+
+def pins(file):
+    lines = (ROOT / file).read_text(encoding="utf-8").splitlines()
+    assert [line for line in lines if not re.fullmatch(r"[\w.-]+==\d[\w.]*", line)] == []
+    found = {canonicalize_name(line.partition("==")[0]): line.partition("==")[2] for line in lines}
+    assert len(found) == len(lines)
+    return found
 
 
 def files():
@@ -58,15 +65,24 @@ def test_every_package_is_marked_as_typed(package):
 
 def test_what_is_imported_is_declared_and_the_reverse():
     imported = {name.split(".")[0] for package in PACKAGES for _, name in imports_of(package)}
-    foreign = imported - sys.stdlib_module_names - {"sparsefolio"} - WHEN_INSTALLED
+    foreign = imported - sys.stdlib_module_names - {"sparsefolio"} - WHEN_INSTALLED - EXTRA
     assert foreign == {requirement.name for requirement in REQUIRED}
 
 
-def test_the_constraints_are_names_and_versions_only():
-    assert [line for line in CONSTRAINTS if not re.fullmatch(r"[\w.-]+==\d[\w.]*", line)] == []
-    assert len(PINS) == len(CONSTRAINTS)
-
-
 def test_the_constraints_pin_every_dependency_within_its_bounds():
+    newest = pins("constraints.txt")
     for requirement in REQUIRED + OPTIONAL:
-        assert PINS[canonicalize_name(requirement.name)] in requirement.specifier, requirement
+        assert newest[canonicalize_name(requirement.name)] in requirement.specifier, requirement
+
+
+def test_the_oldest_stack_is_at_every_floor():
+    """Within the floor's own series, since pandas 2.2 takes numpy 2 only from 2.2.2 on."""
+    oldest = pins("constraints-oldest.txt")
+    for requirement in REQUIRED:
+        [floor] = [bound.version for bound in requirement.specifier if bound.operator == ">="]
+        assert f"{oldest[canonicalize_name(requirement.name)]}.".startswith(f"{floor}.")
+
+
+def test_the_two_packages_that_own_cvxpys_folder_agree():
+    newest = pins("constraints.txt")
+    assert newest["cvxpy"] == newest["cvxpy-base"]
