@@ -1,7 +1,8 @@
 """Portfolios of least risk, each with a true bound on how much better one could be."""
 
 from sparsefolio.optimizers.errors import InfeasibleError, SolveError
-from sparsefolio.optimizers.estimates.market import Moments
+from sparsefolio.optimizers.estimates.moments import FactorModel, Moments
+from sparsefolio.optimizers.limits.exposure import Exposure
 from sparsefolio.optimizers.limits.mandate import Group
 from sparsefolio.optimizers.models.catalogue import (
     LAM,
@@ -23,6 +24,8 @@ __all__ = [
     "MODELS",
     "CVaR",
     "EqualWeight",
+    "Exposure",
+    "FactorModel",
     "Frontier",
     "Group",
     "InfeasibleError",

@@ -39,10 +39,12 @@ def run_benchmark(benchmark: Benchmark, file: Path) -> None:
 
 def _run_cases(benchmark: Benchmark) -> list[Row]:
     from sparsefolio.benchmarks.harness import timed
+    from sparsefolio.optimizers.estimates.vetting import already_vetted
 
     rows: list[Row] = []
     total = len(benchmark.cases)
-    with console.progress_bar("Running") as progress:
+    # The published data is taken as it is, frozen prices and all.
+    with console.progress_bar("Running") as progress, already_vetted():
         for done, (label, case) in enumerate(benchmark.cases.items()):
             progress(done, total)
             new_rows, seconds = timed(case)

@@ -1,1 +1,1 @@
-"""What is taken from the data: checked returns, their means and their covariance."""
+"""What is taken from the data: checked returns, means or forecasts, and a covariance."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
+from sparsefolio.datafeeds.errors import listing
 from sparsefolio.optimizers.errors import InfeasibleError
 from sparsefolio.optimizers.estimates.market import Market
 from sparsefolio.optimizers.limits.mandate import Group, Mandate, with_target
@@ -69,15 +70,26 @@ def _limits_of(mandate: Mandate) -> Iterator[tuple[str, Loosen]]:
         for name in ("min_total", "max_total", "max_assets"):
             value, lifted = getattr(group, name), {name: getattr(Group("", ()), name)}
             if value != lifted[name]:
-                yield f"{name}={value:g} of group {group.name!r}", _lifting(lifted, index)
+                yield f"{name}={value:g} of group {group.name!r}", _lifting(lifted, "groups", index)
+    for index, exposure in enumerate(mandate.exposures):
+        for name in ("min_total", "max_total"):
+            if (value := getattr(exposure, name)) is not None:
+                loosen = _lifting({name: None}, "exposures", index)
+                yield f"{name}={value:g} of exposure {exposure.name!r}", loosen
+    if mandate.unforecast:
+        barred = f"the ban on assets with no forecast ({listing(mandate.unforecast, 3)})"
+        yield barred, _lifting({"unforecast": ()})
 
 
-def _lifting(lifted: dict[str, Any], group: int | None = None) -> Loosen:
+def _lifting(lifted: dict[str, Any], kind: str = "", index: int = 0) -> Loosen:
+    """Of the mandate itself, or of one of its groups or exposures."""
+
     def loosen(mandate: Mandate) -> Mandate:
-        if group is None:
-            return replace(mandate, **lifted)
-        groups = list(mandate.groups)
-        groups[group] = replace(groups[group], **lifted)
-        return replace(mandate, groups=tuple(groups))
+        changes = lifted
+        if kind:
+            parts = list(getattr(mandate, kind))
+            parts[index] = replace(parts[index], **lifted)
+            changes = {kind: tuple(parts)}
+        return replace(mandate, **changes)
 
     return loosen

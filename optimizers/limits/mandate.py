@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -11,7 +11,9 @@ import pandas as pd
 
 from sparsefolio.optimizers.checks import check_count, check_share, ticker_tuple
 from sparsefolio.optimizers.errors import InfeasibleError
+from sparsefolio.optimizers.estimates.labels import ByTicker, is_labelled, read_figures
 from sparsefolio.optimizers.estimates.market import Market
+from sparsefolio.optimizers.limits.exposure import Exposure, scaled_row, values_of
 from sparsefolio.optimizers.solvers.kernels.compiler import Floats
 from sparsefolio.optimizers.solvers.kernels.limits import FEASIBILITY, MEAN, Limits
 
@@ -51,33 +53,12 @@ class Group:
             )
 
 
-class WeightsByTicker(Mapping[Hashable, float]):
-    """A mapping that cannot change, so that an optimizer cannot either."""
-
-    def __init__(self, weights: Mapping[Hashable, float]) -> None:
-        self._weights = dict(sorted(weights.items(), key=lambda item: str(item[0])))
-
-    def __getitem__(self, ticker: Hashable) -> float:
-        return self._weights[ticker]
-
-    def __iter__(self) -> Iterator[Hashable]:
-        return iter(self._weights)
-
-    def __len__(self) -> int:
-        return len(self._weights)
-
-    def __hash__(self) -> int:
-        return hash(tuple(self._weights.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._weights)
-
-
 def frozen_weights(name: str, weights: Any) -> Weights:
-    if not hasattr(weights, "items"):
+    if not is_labelled(weights):
         return check_share(name, weights)
-    return WeightsByTicker(
-        {ticker: check_share(f"{name} of {ticker!r}", share) for ticker, share in weights.items()}
+    shares = weights if isinstance(weights, Mapping) else read_figures(name, weights)
+    return ByTicker(
+        {ticker: check_share(f"{name} of {ticker!r}", share) for ticker, share in shares.items()}
     )
 
 
@@ -92,8 +73,16 @@ class Mandate:
     include: tuple[Hashable, ...] = ()
     groups: tuple[Group, ...] = ()
     max_turnover: float | None = None
+    exposures: tuple[Exposure, ...] = ()
+    unforecast: tuple[Hashable, ...] = ()  # these are not held
 
     def check_tickers(self, tickers: Iterable[Hashable]) -> None:
+        assets = pd.Index(list(tickers))
+        self._check_names(assets)
+        for exposure in self.exposures:
+            values_of(exposure, assets)
+
+    def _check_names(self, tickers: pd.Index) -> None:
         known = set(tickers)
         named: dict[str, Any] = {"min_weight": self.min_weight, "max_weight": self.max_weight}
         named = {name: bound for name, bound in named.items() if isinstance(bound, Mapping)}
@@ -104,19 +93,22 @@ class Mandate:
     def limits(self, market: Market, holdings: Any = None) -> Limits:
         """The general form, with no target yet."""
         tickers = market.tickers
-        self.check_tickers(tickers)
+        self._check_names(tickers)
         owned, purchases = self._turnover(tickers, holdings)
         totals = [group for group in self.groups if group.min_total > 0 or group.max_total < 1]
         counts = [group for group in self.groups if group.max_assets is not None]
+        exposures = [scaled_row(exposure, tickers) for exposure in self.exposures]
         everyone = np.ones(len(tickers))
         rows = [
             (everyone, 1.0, 1.0),
             (market.scale_means(market.mean), -np.inf, np.inf),
             (everyone, -np.inf, purchases),
             *((_members(tickers, group.tickers), *_total_range(group)) for group in totals),
+            *(row for row in exposures if np.isfinite(row[1:]).any()),
         ]
         low = _by_ticker(self.min_weight, tickers, DEFAULT_MIN_WEIGHT)
         high = _by_ticker(self.max_weight, tickers, 1.0)
+        high[tickers.isin(self.unforecast)] = 0.0
         most = min(self.max_assets or len(tickers), len(tickers))
         return Limits(
             low=low,
@@ -136,7 +128,7 @@ class Mandate:
 
         Purchases exceed sales by the cash invested, so a limit on one is a limit on their mean.
         """
-        owned = None if holdings is None else _holdings(tickers, holdings)
+        owned = None if holdings is None else read_holdings(tickers, holdings)
         if self.max_turnover is None:
             return np.zeros(len(tickers)), np.inf
         if owned is None:
@@ -162,6 +154,11 @@ class Mandate:
                 f"{'min_assets' if limits.fewest > 1 else 'include'} needs a positive min_weight: "
                 "otherwise a weight of next to nothing counts as held. Set one, such as 0.01."
             )
+        if blind := [ticker for ticker in self.include if ticker in self.unforecast]:
+            raise InfeasibleError(
+                f"include names {blind[0]!r}, which has no forecast in expected_returns and so "
+                "cannot be held. Give it one, or leave it out."
+            )
         if (limits.high[required] == 0).any():
             ticker = tickers[required & (limits.high == 0)][0]
             raise InfeasibleError(
@@ -180,6 +177,11 @@ class Mandate:
         reach = np.cumsum(np.sort(limits.high)[::-1])
         if reach[most - 1] >= 1 - FEASIBILITY:
             return
+        if self.unforecast and np.count_nonzero(limits.high) < most:
+            raise InfeasibleError(
+                f"Within max_weight, the assets that have a forecast take {reach[-1]:.1%} of the "
+                "capital at most. Give expected_returns for more of them, or raise max_weight."
+            )
         cap = "" if isinstance(self.max_weight, Mapping) else f"={self.max_weight:g}"
         enough = int(np.searchsorted(reach, 1 - FEASIBILITY)) + 1
         count = f"max_assets={most}" if most < assets else f"Holding all {assets} assets"
@@ -224,11 +226,11 @@ def _check_known(name: str, mentioned: Iterable[Hashable], known: set[Hashable])
         )
 
 
-def _holdings(tickers: pd.Index, holdings: Any) -> Floats:
-    if hasattr(holdings, "items"):
-        holdings = {ticker: weight for ticker, weight in holdings.items() if weight != 0}
-        _check_known("holdings", holdings, set(tickers))
-        holdings = _by_ticker(holdings, tickers, 0.0)
+def read_holdings(tickers: pd.Index, holdings: Any) -> Floats:
+    if is_labelled(holdings):
+        given = read_figures("holdings", holdings)
+        _check_known("holdings", given.index[given != 0].tolist(), set(tickers))
+        holdings = given.reindex(tickers, fill_value=0.0)
     owned = np.array(holdings, dtype=float)
     if owned.shape != tickers.shape or not (owned >= 0).all() or owned.sum() > 1 + 1e-6:
         raise ValueError(

@@ -1,18 +1,20 @@
 """The six models of the paper, and equal weight as a baseline."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, get_args
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from sparsefolio.optimizers.checks import check_choice, check_count, check_number, check_share
-from sparsefolio.optimizers.estimates.market import Estimator, Market, read_market
+from sparsefolio.optimizers.checks import check_count, check_number, check_share
+from sparsefolio.optimizers.estimates.estimators import Estimator, Fittable, Method, deviations
+from sparsefolio.optimizers.estimates.market import Market, read_market
+from sparsefolio.optimizers.estimates.vetting import vet_risk_free
 from sparsefolio.optimizers.models import sharpe
 from sparsefolio.optimizers.models.limited import LimitedModel
 from sparsefolio.optimizers.models.minimiser import Minimiser
 from sparsefolio.optimizers.models.optimizer import Optimizer
-from sparsefolio.optimizers.models.question import Measure, scaled_variance
+from sparsefolio.optimizers.models.question import Measure
 from sparsefolio.optimizers.results import Portfolio
 from sparsefolio.optimizers.solvers import risks
 from sparsefolio.optimizers.solvers.kernels.compiler import Floats
@@ -26,44 +28,62 @@ class VarianceModel(Minimiser):
     """Risk is the variance x'Qx.
 
     Attributes:
-        covariance: "sample" (divisor T-1), or "ledoit-wolf" to shrink it towards a scaled identity.
+        covariance: "sample" (divisor T-1), "ledoit-wolf" to shrink it towards a scaled identity,
+            "factor" for a statistical factor model, or an estimator in scikit-learn's style.
+        half_life: In the covariance, a period counts half as much as one this many periods later.
     """
 
     risk_measure = "variance"
 
-    covariance: Estimator = "sample"
+    covariance: Method | Fittable = "sample"
+    half_life: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("covariance", self.covariance, get_args(Estimator))
+        self._set("half_life", lambda name, value: check_number(name, value, 1), optional=True)
+        self._estimator()
 
     def max_sharpe(
-        self, returns: Any, risk_free: float = 0, *, holdings: Any = None, track: Any = None
+        self,
+        returns: Any,
+        risk_free: float = 0,
+        *,
+        holdings: Any = None,
+        track: Any = None,
+        expected_returns: Any = None,
+        track_weights: Any = None,
+        annual_risk_free: float | None = None,
+        periods_per_year: float | None = None,
     ) -> Portfolio:
-        """The portfolio with the most mean return above `risk_free` per unit of volatility.
+        """The portfolio with the most mean return above the risk-free rate per unit of volatility.
+
+        The rate is `annual_risk_free`, spread over the `periods_per_year` that the dates show,
+        or else `risk_free`, per period.
 
         Its `lower_bound` is the variance that the best Sharpe ratio not yet ruled out would give
-        at its return, so "optimal" means that no portfolio has a higher ratio.
+        at its return, so "optimal" means that no portfolio has a higher ratio. `keep_within`
+        allows that share more variance than the best ratio would give.
         """
-        risk_free = check_number("risk_free", risk_free)
         with Workers(self.threads, self.time_limit) as workers:
-            question = self._question(returns, holdings, track)
-            return sharpe.maximise(
-                question,
-                self._problem(question, None),
-                risk_free,
-                lambda problem: self._answer(problem, np.zeros(1), workers),
-                workers,
+            question = self._question(returns, holdings, track, expected_returns, track_weights)
+            market, plain = question.market, self._problem(question, None)
+            rate = sharpe.rate_per_period(market, risk_free, annual_risk_free, periods_per_year)
+            problem, ratio = sharpe.with_excess(
+                question, plain, rate, self._single(workers), workers
             )
+            vet_risk_free(risk_free, market.periods, periods_per_year)
+            optimum = sharpe.maximise(question, problem, ratio, rate)
+            keeper = self._keeper(question, optimum, workers)
+            return sharpe.keep(question, problem, ratio, keeper) if keeper else optimum
 
     def risk_of(self, returns: Any) -> float:
         return _variance(returns)
 
-    def _market(self, returns: Any, track: Any) -> Market:
-        return read_market(returns, track, self.covariance)
+    def _estimator(self) -> Estimator:
+        return Estimator(self.covariance, self.half_life)
 
     def _measure(self, market: Market) -> Measure:
-        return Measure(scaled_variance(market), market.unit, market.variance_of)
+        return Measure(market.scaled_variance, market.unit, market.covariance.of)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +109,7 @@ class CVaRModel(Minimiser):
 
     def _measure(self, market: Market) -> Measure:
         returns, unit = _scenarios(self, market), market.unit**0.5
-        scaled = risks.Scenarios(-returns / unit, self.tail)
+        scaled = risks.Scenarios(returns / -unit, self.tail)
         return Measure(scaled, unit, lambda weights: self.risk_of(_series(returns, weights)))
 
 
@@ -104,7 +124,7 @@ class MADModel(Minimiser):
 
     def _measure(self, market: Market) -> Measure:
         returns, unit = _scenarios(self, market), market.unit**0.5
-        scaled = risks.Scenarios(-market.deviations / unit, None)
+        scaled = risks.Scenarios(deviations(returns, returns.mean(axis=0)) / -unit, None)
         return Measure(scaled, unit, lambda weights: self.risk_of(_series(returns, weights)))
 
 
@@ -182,15 +202,17 @@ class EqualWeight(Optimizer):
         at_least: bool = False,
         holdings: Any = None,
         track: Any = None,
+        *,
+        expected_returns: Any = None,
+        track_weights: Any = None,
     ) -> Portfolio:
         if target_return is not None or target_level is not None:
             raise ValueError("Equal weight cannot aim at a return. Drop the target.")
-        market = read_market(returns, track)
-        weights = np.full(len(market.mean), 1 / len(market.mean))
-        risk, series = (
-            market.variance_of(weights),
-            pd.Series(weights, market.tickers, name="weight"),
-        )
+        market = read_market(returns, track, expected_returns, track_weights)
+        held = ~market.tickers.isin(market.unforecast)
+        weights = held / held.sum()
+        risk = market.covariance.of(weights)
+        series = pd.Series(weights, market.tickers, name="weight")
         return Portfolio(series, risk, float(market.mean @ weights), lower_bound=risk, gap=0.0)
 
     def risk_of(self, returns: Any) -> float:

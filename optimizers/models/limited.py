@@ -20,7 +20,7 @@ from sparsefolio.optimizers.limits.mandate import (
 )
 from sparsefolio.optimizers.models.minimiser import Minimiser
 from sparsefolio.optimizers.models.question import Question
-from sparsefolio.optimizers.results import OPTIMAL_GAP, Frontier
+from sparsefolio.optimizers.results import OPTIMAL_GAP, Frontier, Portfolio
 from sparsefolio.optimizers.solvers.general.adapter import GeneralSolver
 from sparsefolio.optimizers.solvers.interface import Solver, Task
 from sparsefolio.optimizers.solvers.native.stages import Effort, NativeSolver
@@ -81,19 +81,56 @@ class LimitedModel(Minimiser):
         track: Any = None,
         progress: Progress | None = None,
         executor: Executor | None = None,
+        expected_returns: Any = None,
+        track_weights: Any = None,
     ) -> dict[int, Frontier]:
         """The frontier for every K up to `max_assets`, or for those in `sizes`, from one search."""
-        wanted = range(1, self.max_assets + 1) if sizes is None else sizes
-        sizes = sorted({check_count("sizes", size) for size in wanted})
-        if not sizes or sizes[-1] > self.max_assets:
-            raise ValueError(f"sizes must be from 1 to max_assets={self.max_assets}, not {sizes}.")
+        sizes = self._sizes(sizes)
+        self._refuse_keeping(holdings)
         with Workers(self.threads, self.time_limit, executor) as workers:
-            question = self._question(returns, holdings, track)
+            question = self._question(returns, holdings, track, expected_returns, track_weights)
             grid, problem = question.grid(points, targets), self._problem(question, at_least)
             scaled = question.market.scale_means(np.sort(grid))
             on_solved = tally(progress, len(grid) * len(sizes))
             found = self._solver().solve(Task(problem, scaled, sizes, on_solved), workers)
             return {k: question.frontier(problem.with_size(k), found.pop(k), grid) for k in sizes}
+
+    def solve_sizes(
+        self,
+        returns: Any,
+        target_return: float | None = None,
+        target_level: float | None = None,
+        at_least: bool = False,
+        holdings: Any = None,
+        track: Any = None,
+        *,
+        sizes: Iterable[int] | None = None,
+        expected_returns: Any = None,
+        track_weights: Any = None,
+    ) -> dict[int, Portfolio]:
+        """`solve` for every K up to `max_assets`, or for those in `sizes`, from one search.
+
+        A K that has no portfolio is left out. If none has one, it raises as `solve` does.
+        """
+        sizes = self._sizes(sizes)
+        self._refuse_keeping(holdings)
+        with Workers(self.threads, self.time_limit) as workers:
+            largest = replace(self, max_assets=sizes[-1])
+            question = largest._question(returns, holdings, track, expected_returns, track_weights)
+            target = question.target(target_return, target_level, at_least)
+            problem = self._problem(question, None if target is None else at_least)
+            scaled = np.zeros(1) if target is None else question.market.scale_means(target)
+            found = self._solver().solve(Task(problem, scaled, sizes), workers)
+            if not (solved := [k for k in sizes if found[k].risks[0] < np.inf]):
+                raise question.failure(found[sizes[-1]].bounds[0], target, at_least)
+            return {k: question.portfolio(problem.with_size(k), found[k]) for k in solved}
+
+    def _sizes(self, wanted: Iterable[int] | None) -> list[int]:
+        wanted = range(1, self.max_assets + 1) if wanted is None else wanted
+        sizes = sorted({check_count("sizes", size) for size in wanted})
+        if not sizes or sizes[-1] > self.max_assets:
+            raise ValueError(f"sizes must be from 1 to max_assets={self.max_assets}, not {sizes}.")
+        return sizes
 
     def _problem(self, question: Question, at_least: bool | None) -> Problem:
         gaps = self.relative_gap, self.absolute_gap / question.measure.unit

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 import numpy as np
@@ -14,24 +14,30 @@ from sparsefolio.optimizers.checks import (
     check_number,
     check_share,
 )
+from sparsefolio.optimizers.estimates.estimators import Estimator
 from sparsefolio.optimizers.estimates.market import Market, read_market
+from sparsefolio.optimizers.limits.exposure import Exposure
 from sparsefolio.optimizers.limits.mandate import (
     Group,
     Weights,
     frozen_weights,
+    read_holdings,
     with_target,
 )
+from sparsefolio.optimizers.models import most_return
+from sparsefolio.optimizers.models.keeping import Keeper
 from sparsefolio.optimizers.models.optimizer import Optimizer
 from sparsefolio.optimizers.models.question import Measure, Question
+from sparsefolio.optimizers.models.stretch import Risk, Solve
 from sparsefolio.optimizers.results import Frontier, Portfolio
 from sparsefolio.optimizers.solvers.convex import ConvexSolver
 from sparsefolio.optimizers.solvers.general.adapter import GeneralSolver
 from sparsefolio.optimizers.solvers.general.dialects import check_solver
-from sparsefolio.optimizers.solvers.interface import Solver, Task, unwatched
+from sparsefolio.optimizers.solvers.interface import Solver, Task
 from sparsefolio.optimizers.solvers.kernels.compiler import Floats
 from sparsefolio.optimizers.solvers.native.stages import Effort
 from sparsefolio.optimizers.solvers.problem import Answers, Problem
-from sparsefolio.optimizers.solvers.workers import OnSolved, Progress, Workers, tally
+from sparsefolio.optimizers.solvers.workers import Progress, Workers, tally
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +53,9 @@ class Minimiser(Optimizer):
             The unconstrained models are always solved to optimality.
         time_limit: Seconds for one call. The answer is then the best so far, with its gap.
         threads: By default, one for each core.
+        exposures: Limits on weighted sums of any figure by ticker, such as beta.
+        keep_within: Of the portfolios whose risk is at most this share above the least, take the
+            one with the least turnover from `holdings`.
     """
 
     max_weight: Weights = 1.0
@@ -56,11 +65,15 @@ class Minimiser(Optimizer):
     effort: Effort = "balanced"
     time_limit: float | None = None
     threads: int | None = None
+    exposures: Sequence[Exposure] = ()
+    keep_within: float | None = None
 
     def __post_init__(self) -> None:
         self._set("max_weight", frozen_weights)
         self._set("groups", self._checked_groups)
         self._set("max_turnover", check_share, optional=True)
+        self._set("exposures", _checked_exposures)
+        self._set("keep_within", check_share, optional=True)
         self._set("time_limit", lambda name, value: check_number(name, value, 0), optional=True)
         self._set("threads", check_count, optional=True)
         self._set("solver", lambda _, value: str(value).lower())
@@ -77,23 +90,67 @@ class Minimiser(Optimizer):
         at_least: bool = False,
         holdings: Any = None,
         track: Any = None,
+        *,
+        expected_returns: Any = None,
+        track_weights: Any = None,
     ) -> Portfolio:
         with Workers(self.threads, self.time_limit) as workers:
-            question = self._question(returns, holdings, track)
+            question = self._question(returns, holdings, track, expected_returns, track_weights)
             target = question.target(target_return, target_level, at_least)
             problem = self._problem(question, None if target is None else at_least)
-            scaled = np.zeros(1) if target is None else question.market.scale_means(target)
-            answers = self._answer(problem, scaled, workers)
+            level = 0.0 if target is None else float(question.market.scale_means(target)[0])
+            solve, unit = self._single(workers), question.measure.unit
+            answers = solve(problem, level)
             if answers.risks[0] == np.inf:
-                raise question.failure(answers, target, at_least)
-            return question.portfolio(problem, answers)
+                raise question.failure(answers.bounds[0], target, at_least)
+            optimum = question.portfolio(problem, answers)
+            if not (keeper := self._keeper(question, optimum, workers)):
+                return optimum
+            cap = (optimum.risk + keeper.share * abs(optimum.risk)) / unit
+            weights = keeper.least_trading(problem, level, Risk(solve), cap)
+            kept = question.portfolio_of(problem, weights, optimum.lower_bound / unit, level)
+            return replace(kept, optimum=optimum)
+
+    def max_return(
+        self,
+        returns: Any,
+        max_risk: float,
+        *,
+        holdings: Any = None,
+        track: Any = None,
+        expected_returns: Any = None,
+        track_weights: Any = None,
+    ) -> Portfolio:
+        """The portfolio with the most return of those whose `risk` is at most `max_risk`.
+
+        No such portfolio has more return than its `return_bound`, and its `gap` is the share of
+        the return that this leaves open. With `keep_within`, that share of the return may be given
+        up for less turnover. The rest is as in `solve`.
+        """
+        max_risk = check_number("max_risk", max_risk, -np.inf if self.risk_measure == "cvar" else 0)
+        with Workers(self.threads, self.time_limit) as workers:
+            question = self._question(returns, holdings, track, expected_returns, track_weights)
+            problem, risk = self._problem(question, at_least=True), Risk(self._single(workers))
+            prove = self.effort != "search" and self._is_native
+            optimum = most_return.maximise(question, problem, risk, max_risk, prove, workers)
+            if not (keeper := self._keeper(question, optimum, workers)):
+                return optimum
+            return most_return.keep(question, problem, risk, max_risk, keeper)
 
     def targets(
-        self, returns: Any, points: int = 500, *, holdings: Any = None, track: Any = None
+        self,
+        returns: Any,
+        points: int = 500,
+        *,
+        holdings: Any = None,
+        track: Any = None,
+        expected_returns: Any = None,
+        track_weights: Any = None,
     ) -> Floats:
         """A frontier's equally spaced targets, from the least-variance mean to the highest."""
         with Workers(self.threads, None):
-            return self._question(returns, holdings, track).grid(points, None)
+            question = self._question(returns, holdings, track, expected_returns, track_weights)
+            return question.grid(points, None)
 
     def frontier(
         self,
@@ -106,18 +163,22 @@ class Minimiser(Optimizer):
         track: Any = None,
         progress: Progress | None = None,
         executor: Executor | None = None,
+        expected_returns: Any = None,
+        track_weights: Any = None,
     ) -> Frontier:
         """The portfolio of least risk at each of `points` targets, or at the given `targets`.
 
         `progress(done, total)` is called as points are finished. With an `executor`, chunks of
         targets are solved through it, with the same result. The rest is as in `solve`.
         """
+        self._refuse_keeping(holdings)
         with Workers(self.threads, self.time_limit, executor) as workers:
-            question = self._question(returns, holdings, track)
+            question = self._question(returns, holdings, track, expected_returns, track_weights)
             grid, problem = question.grid(points, targets), self._problem(question, at_least)
             scaled = question.market.scale_means(np.sort(grid))
-            answers = self._answer(problem, scaled, workers, tally(progress, len(grid)))
-            return question.frontier(problem, answers, grid)
+            size = int(problem.limits.most[0])
+            task = Task(problem, scaled, [size], tally(progress, len(grid)))
+            return question.frontier(problem, self._solver().solve(task, workers)[size], grid)
 
     @abstractmethod
     def _measure(self, market: Market) -> Measure: ...
@@ -129,23 +190,43 @@ class Minimiser(Optimizer):
     def _solver(self) -> Solver:
         return ConvexSolver() if self._is_native else GeneralSolver(self.solver)
 
-    def _market(self, returns: Any, track: Any) -> Market:
-        return read_market(returns, track)
+    def _estimator(self) -> Estimator:
+        return Estimator()
 
-    def _question(self, returns: Any, holdings: Any, track: Any) -> Question:
-        market = self._market(returns, track)
-        return Question(market, self._mandate(), holdings, self._measure(market))
+    def _question(
+        self, returns: Any, holdings: Any, track: Any, expected_returns: Any, track_weights: Any
+    ) -> Question:
+        market = read_market(returns, track, expected_returns, track_weights, self._estimator())
+        mandate = replace(self._mandate(), unforecast=market.unforecast)
+        return Question(market, mandate, holdings, self._measure(market))
 
     def _problem(self, question: Question, at_least: bool | None) -> Problem:
         """With None for `at_least`, there is no target."""
         limits = question.limits if at_least is None else with_target(question.limits, at_least)
         return Problem(question.measure.scaled, limits)
 
-    def _answer(
-        self, problem: Problem, targets: Floats, workers: Workers, on_solved: OnSolved = unwatched
-    ) -> Answers:
-        size = int(problem.limits.most[0])
-        return self._solver().solve(Task(problem, targets, [size], on_solved), workers)[size]
+    def _single(self, workers: Workers) -> Solve:
+        def solve(problem: Problem, target: float = 0.0, **guidance: Any) -> Answers:
+            size = int(problem.limits.most[0])
+            task = Task(problem, np.array([target]), [size], **guidance)
+            return self._solver().solve(task, workers)[size]
+
+        return solve
+
+    def _keeper(self, question: Question, optimum: Portfolio, workers: Workers) -> Keeper | None:
+        """None where there is nothing to keep."""
+        if self.keep_within is None or question.holdings is None:
+            return None
+        holdings = read_holdings(question.market.tickers, question.holdings)
+        keeper = Keeper(self.keep_within, holdings, optimum, self.effort, workers)
+        return keeper if holdings.any() else None
+
+    def _refuse_keeping(self, holdings: Any) -> None:
+        if self.keep_within is not None and holdings is not None:
+            raise ValueError(
+                "keep_within chooses one portfolio, and this call gives the least risk of many. "
+                "Drop keep_within, or use solve."
+            )
 
     def _set(self, name: str, check: Callable[[str, Any], Any], optional: bool = False) -> None:
         value = getattr(self, name)
@@ -165,3 +246,12 @@ class Minimiser(Optimizer):
                     "Remove that, or use a limited model."
                 )
         return groups
+
+
+def _checked_exposures(name: str, exposures: Any) -> tuple[Exposure, ...]:
+    listed = (exposures,) if isinstance(exposures, Exposure) else exposures
+    checked = () if listed is None else tuple(listed)
+    for exposure in checked:
+        if not isinstance(exposure, Exposure):
+            raise ValueError(f"{name} must be a list of Exposure(name, values), not {exposure!r}.")
+    return checked

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Literal, Self
 
-import numpy as np
-
+from sparsefolio.optimizers.limits.exposure import Exposure
 from sparsefolio.optimizers.limits.mandate import Group, Mandate
+from sparsefolio.optimizers.models.recording import record
 from sparsefolio.optimizers.results import Portfolio
 
 
@@ -29,6 +29,9 @@ class Optimizer(ABC):
         at_least: bool = False,
         holdings: Any = None,
         track: Any = None,
+        *,
+        expected_returns: Any = None,
+        track_weights: Any = None,
     ) -> Portfolio:
         """The portfolio of least risk.
 
@@ -37,8 +40,12 @@ class Optimizer(ABC):
             target_return: The mean return per period that it must have. By default, any.
             target_level: The same, from 0 to 1 along the frontier's range.
             at_least: Allow a mean above the target.
-            holdings: Current weights by ticker, for `max_turnover`. The rest is cash.
+            holdings: Current weights by ticker, for `max_turnover` and `keep_within`. The rest
+                is cash.
             track: An index's returns. Risk and return are then measured against it.
+            expected_returns: Forecasts by ticker and per period, in place of the means. An asset
+                without one is not held. With `track`, they are returns above the index's.
+            track_weights: A benchmark's weights by ticker, to measure against as with `track`.
 
         Raises:
             InfeasibleError: No portfolio meets the limits and the target.
@@ -58,7 +65,7 @@ class Optimizer(ABC):
         return self
 
     def check_tickers(self, tickers: Iterable[Hashable]) -> None:
-        """Refuse limits that name a ticker outside these."""
+        """Refuse limits that name a ticker outside these, or that lack a figure for one."""
         self._mandate().check_tickers(tickers)
 
     def restricted_to(self, tickers: Iterable[Hashable]) -> Self:
@@ -71,14 +78,16 @@ class Optimizer(ABC):
             if isinstance(value, Group):
                 return replace(value, tickers=restricted(value.tickers))
             if isinstance(value, tuple):
-                return [restricted(v) for v in value if isinstance(v, Group) or v in known]
+                return [
+                    restricted(v) for v in value if isinstance(v, Group | Exposure) or v in known
+                ]
             return value
 
         return replace(self, **{name: restricted(v) for name, v in self._keywords().items()})
 
     def settings(self) -> dict[str, Any]:
         """The model's name and keywords, as JSON can hold them."""
-        return {"model": self.name} | {name: _plain(v) for name, v in self._keywords().items()}
+        return {"model": self.name} | record(self._keywords())
 
     def _keywords(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -86,13 +95,3 @@ class Optimizer(ABC):
     def _mandate(self) -> Mandate:
         names = {field.name for field in fields(Mandate)}
         return Mandate(**{name: v for name, v in self._keywords().items() if name in names})
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Group):
-        value = asdict(value)
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, tuple):
-        return [_plain(item) for item in value]
-    return value.item() if isinstance(value, np.generic) else value

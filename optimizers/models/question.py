@@ -33,12 +33,6 @@ class Measure:
     of_weights: Callable[[Floats], float]
 
 
-def scaled_variance(market: Market) -> Variance:
-    assets, shrunk = len(market.mean), market.own_variance / market.unit
-    rank = assets if market.returns is None or shrunk > 0 else len(market.returns) - 1
-    return Variance(market.scaled_covariance, rank, shrunk)
-
-
 @dataclass(frozen=True)
 class Question:
     market: Market
@@ -68,7 +62,7 @@ class Question:
     def frontier_range(self) -> tuple[float, float]:
         """From the mean of the least-variance portfolio to the highest mean."""
         highest = self.extreme_mean(+1)
-        problem = Problem(scaled_variance(self.market), self._loose_limits)
+        problem = Problem(self.market.scaled_variance, self._loose_limits)
         weights = convex.solve_once(problem).weights
         return min(float(self.market.mean @ weights), highest), highest
 
@@ -104,9 +98,9 @@ class Question:
     def clash(self, target: Floats | None, at_least: bool) -> Exception:
         return diagnosis.clash(self.mandate, self.market, self.holdings, target, at_least)
 
-    def failure(self, answers: Answers, target: Floats | None, at_least: bool) -> Exception:
-        """Why a solve has no portfolio."""
-        if answers.bounds[0] == np.inf:
+    def failure(self, bound: float, target: Floats | None, at_least: bool) -> Exception:
+        """Why a solve that ended with this bound has no portfolio."""
+        if bound == np.inf:
             return self.clash(target, at_least)
         return SolveError(
             "The solver found no portfolio, and no proof that there is none. "
@@ -115,8 +109,15 @@ class Question:
 
     def portfolio(self, problem: Problem, answers: Answers) -> Portfolio:
         weights, columns = self._checked(problem, answers)
-        figures = {name: float(column[0]) for name, column in columns.items()}
+        figures: dict[str, Any] = {name: float(column[0]) for name, column in columns.items()}
         return Portfolio(pd.Series(weights[0], self.market.tickers, name="weight"), **figures)
+
+    def portfolio_of(
+        self, problem: Problem, weights: Floats, bound: float, target: float = 0.0
+    ) -> Portfolio:
+        """Of weights that several solves led to. The bound is in the solvers' units."""
+        targets, found, bounds = np.array([[target], [0.0], [bound]])
+        return self.portfolio(problem, Answers(targets, found, weights[None], bounds))
 
     def frontier(self, problem: Problem, answers: Answers, targets: Floats) -> Frontier:
         """`targets` are in the user's units and order."""

@@ -5,16 +5,23 @@ ratio is a parabola in that plane, so the best that the lines still allow is at 
 corners. The next reward is the one that cuts that corner off.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from sparsefolio.datafeeds.periods import periods_per_year
+from sparsefolio.optimizers.checks import check_number
 from sparsefolio.optimizers.errors import InfeasibleError
+from sparsefolio.optimizers.estimates.market import Market
+from sparsefolio.optimizers.models.keeping import Keeper
 from sparsefolio.optimizers.models.question import Question
+from sparsefolio.optimizers.models.stretch import Solve
 from sparsefolio.optimizers.results import Portfolio
 from sparsefolio.optimizers.solvers import convex
+from sparsefolio.optimizers.solvers.interface import Stage
 from sparsefolio.optimizers.solvers.kernels.compiler import Floats
 from sparsefolio.optimizers.solvers.kernels.limits import DUST, FEASIBILITY, MEAN
 from sparsefolio.optimizers.solvers.problem import Answers, Problem
@@ -44,44 +51,109 @@ class Point(NamedTuple):
         return self.variance - self.reward * self.excess
 
 
-def maximise(
-    question: Question,
-    plain: Problem,
-    risk_free: float,
-    solve: Callable[[Problem], Answers],
-    workers: Workers,
-) -> Portfolio:
-    """`solve` minimises a problem within all limits."""
-    highest = question.extreme_mean(+1)
-    if highest <= risk_free + FEASIBILITY * question.market.mean_unit:
+@dataclass(frozen=True)
+class Ratio:
+    """Minus the highest squared ratio, as a cost. `reach` is the highest excess return there is."""
+
+    solve: Solve
+    reach: float
+    workers: Workers
+
+    def relaxed(self, problem: Problem, target: float) -> tuple[float, float, Floats]:
+        best = max(_tangency(problem), key=_merit, default=None)
+        if best is None:
+            return np.inf, np.inf, np.zeros(problem.assets)
+        return -best.ratio, -best.ratio, best.weights
+
+    def least(
+        self, problem: Problem, target: float, start: Floats | None, cutoff: float, stage: Stage
+    ) -> tuple[float, float, Floats]:
+        relaxed = _tangency(problem)
+        if not relaxed:
+            return np.inf, np.inf, np.zeros(problem.assets)
+        lines, starts = _Lines(problem, relaxed, self.reach), [] if start is None else [start]
+        reward, tolerance = max(relaxed, key=_merit).reward, max(problem.relative_gap, 1e-9) / 2
+        problem = replace(problem, relative_gap=problem.relative_gap / 4)
+        while reward > 0 and len(lines.solved) < MOST_SOLVES:
+            answers = self.solve(_rewarding(problem, reward), starts=starts, stage=stage)
+            if answers.risks[0] == np.inf:
+                break
+            lines.add(reward, answers)
+            starts, highest = [lines.best.weights], lines.highest_ratio(lines.solved)[0]
+            if self.workers.expired or -highest > cutoff:
+                break
+            reward = lines.next_reward(tolerance, -cutoff)
+        if not lines.solved:
+            return np.inf, np.inf if answers.bounds[0] == np.inf else -np.inf, answers.weights[0]
+        return -lines.best.ratio, -highest, lines.best.weights
+
+
+def rate_per_period(
+    market: Market, risk_free: float, annual: float | None, per_year: float | None
+) -> float:
+    risk_free = check_number("risk_free", risk_free)
+    if per_year is not None and check_number("periods_per_year", per_year) <= 0:
+        raise ValueError(f"periods_per_year must be above 0, not {per_year}.")
+    if annual is None:
+        return risk_free
+    if risk_free != 0:
+        raise ValueError("Give annual_risk_free or risk_free, which is per period, not both.")
+    if not -1 < check_number("annual_risk_free", annual) < 1:
+        raise ValueError(
+            f"annual_risk_free must be a fraction between -1 and 1. For {annual:g}%, write "
+            f"{annual / 100:g}."
+        )
+    if per_year is None:
+        if not isinstance(market.periods, pd.DatetimeIndex | pd.PeriodIndex):
+            raise ValueError(
+                "annual_risk_free needs returns with dates, or periods_per_year, such as 252."
+            )
+        per_year = periods_per_year(market.periods)
+    return math.expm1(math.log1p(annual) / per_year)
+
+
+def with_excess(
+    question: Question, plain: Problem, risk_free: float, solve: Solve, workers: Workers
+) -> tuple[Problem, Ratio]:
+    """The problem whose row of means holds excess returns, and its ratio."""
+    highest, unit = question.extreme_mean(+1), question.market.mean_unit
+    if highest <= risk_free + FEASIBILITY * unit:
         raise _no_excess(question, risk_free, highest)
     rows = plain.limits.rows.copy()
-    rows[MEAN] = (question.market.mean - risk_free) / question.market.mean_unit
+    rows[MEAN] = (question.market.mean - risk_free) / unit
+    problem = replace(plain, limits=plain.limits._replace(rows=rows))
+    return problem, Ratio(solve, (highest - risk_free) / unit, workers)
+
+
+def maximise(question: Question, problem: Problem, ratio: Ratio, risk_free: float) -> Portfolio:
     # Cash at the risk-free rate changes no ratio, and can only help to meet a mandate.
-    cash = (question.market.variances == 0) & (np.abs(rows[MEAN]) <= FEASIBILITY)
-    useless = cash & (plain.limits.required == 0) & (not plain.has_mandate)
-    limits = plain.limits._replace(rows=rows, high=np.where(useless, 0.0, plain.limits.high))
-    problem = replace(plain, limits=limits, relative_gap=plain.relative_gap / 4)
-    relaxed = _tangency(problem)
-    if not relaxed:
-        raise question.clash(None, at_least=False)
-    reward = max(relaxed, key=_merit).reward
-    first = solve(_rewarding(problem, reward))
-    if first.risks[0] == np.inf:
-        raise question.failure(first, None, at_least=False)
-    lines = _Lines(problem, relaxed, (highest - risk_free) / question.market.mean_unit)
-    lines.add(reward, first)
-    while len(lines.solved) < MOST_SOLVES and not workers.expired:
-        reward = lines.next_reward(plain.relative_gap / 2)
-        if reward == 0 or (answers := solve(_rewarding(problem, reward))).risks[0] == np.inf:
-            break
-        lines.add(reward, answers)
-    best = lines.best
-    if best.ratio == 0:
-        raise _no_excess(question, risk_free, float(question.market.mean @ best.weights))
-    bound = min(best.excess**2 / lines.highest_ratio(lines.solved)[0], best.variance)
-    answers = Answers(np.zeros(1), np.array([best.variance]), best.weights[None], np.array([bound]))
-    return question.portfolio(plain, answers)
+    risk, limits = problem.risk, problem.limits
+    assert isinstance(risk, Variance)
+    cash = (risk.variances + risk.linear <= RISKLESS) & (np.abs(limits.rows[MEAN]) <= FEASIBILITY)
+    useless = cash & (limits.required == 0) & (not problem.has_mandate)
+    narrowed = replace(problem, limits=limits._replace(high=np.where(useless, 0.0, limits.high)))
+    cost, bound, weights = ratio.least(narrowed, 0.0, None, np.inf, "all")
+    if cost == np.inf:
+        raise question.failure(bound, None, at_least=False)
+    if cost == 0:
+        raise _no_excess(question, risk_free, float(question.market.mean @ weights))
+    return _portfolio(question, problem, weights, -bound)
+
+
+def keep(question: Question, problem: Problem, ratio: Ratio, keeper: Keeper) -> Portfolio:
+    """Good enough is the ratio that the optimum would have with that much more variance."""
+    optimum = keeper.optimum
+    best = _point(problem, 0.0, 0.0, optimum.weights.to_numpy())
+    weights = keeper.least_trading(problem, 0.0, ratio, -best.ratio / (1 + keeper.share))
+    least = optimum.lower_bound / question.measure.unit
+    highest = best.excess**2 / least if least > 0 else np.inf
+    return replace(_portfolio(question, problem, weights, highest), optimum=optimum)
+
+
+def _portfolio(question: Question, problem: Problem, weights: Floats, highest: float) -> Portfolio:
+    """`highest` is a bound on the squared ratio."""
+    point = _point(problem, 0.0, 0.0, weights)
+    return question.portfolio_of(problem, weights, min(point.excess**2 / highest, point.variance))
 
 
 class _Lines:
@@ -100,15 +172,18 @@ class _Lines:
         self.solved.append(_point(self._problem, reward, answers.bounds[0], answers.weights[0]))
         self._portfolios += _refined(self._problem, self.solved[-1])
 
-    def next_reward(self, tolerance: float) -> float:
-        """The reward that cuts off the worst corner, or 0 if no solve is worth making."""
+    def next_reward(self, tolerance: float, wanted: float) -> float:
+        """The reward that cuts off the worst corner, or 0 if no solve is worth making.
+
+        A ratio below the one `wanted` is of no use.
+        """
         best, last = self.best, self.solved[-1]
         if best.ratio == 0:
             return 10 * last.reward if len(self.solved) < 8 else 0.0
         # Steer by the values found: where they are not proved, more solves would not lift a bound.
         ratio, excess = self.highest_ratio([p._replace(bound=p.value) for p in self.solved])
         unproved = (last.value - last.bound) / max(best.variance, RISKLESS)
-        close = ratio <= best.ratio * (1 + max(tolerance, min(unproved, 0.01)))
+        close = ratio <= max(best.ratio, wanted) * (1 + max(tolerance, min(unproved, 0.01)))
         return 0.0 if close or best.variance <= RISKLESS else 2 * excess / best.ratio
 
     def highest_ratio(self, solved: list[Point]) -> tuple[float, float]:
@@ -133,7 +208,8 @@ def _no_excess(question: Question, risk_free: float, highest: float) -> Infeasib
     what = "asset" if question.market.mean.max() <= risk_free else "portfolio within the limits"
     return InfeasibleError(
         f"No {what} beats the risk-free rate of {risk_free:.6g}: the highest mean return is "
-        f"{highest:.6g}. Check that risk_free is per period, not per year, or minimise risk."
+        f"{highest:.6g}. risk_free is per period: for a yearly rate, give annual_risk_free. "
+        "Or minimise risk instead."
     )
 
 
@@ -144,8 +220,7 @@ def _rewarding(problem: Problem, reward: float) -> Problem:
 
 def _point(problem: Problem, reward: float, bound: float, weights: Floats) -> Point:
     assert isinstance(problem.risk, Variance)
-    held = np.flatnonzero(weights)
-    variance = float(weights[held] @ problem.risk.among(held).covariance @ weights[held])
+    variance = max(problem.risk.of(weights), 0.0)
     return Point(reward, bound, float(problem.limits.rows[MEAN] @ weights), variance, weights)
 
 

@@ -13,16 +13,20 @@ MOST_NODES = 2000
 
 
 def extreme_weights(limits: Limits, direction: float) -> Floats | None:
-    """The weights of the highest (+1) or lowest (-1) mean, ignoring counts and minimum weights."""
-    scores = direction * limits.rows[MEAN]
+    """The weights of the highest (+1) or lowest (-1) mean.
+
+    Counts are ignored, and so are minimum weights, except those of the required assets.
+    """
+    scores, least = direction * limits.rows[MEAN], limits.low * limits.required
     if len(limits.rows) == BUYS + 1 and limits.row_high[BUYS] == np.inf:
-        order, weights = np.argsort(-scores, kind="stable"), np.zeros(len(scores))
-        weights[order] = np.diff(np.minimum(np.cumsum(limits.high[order]), 1.0), prepend=0.0)
-        return weights
+        order, weights = np.argsort(-scores, kind="stable"), least.copy()
+        room = np.cumsum((limits.high - least)[order])
+        weights[order] += np.diff(np.minimum(room, max(1 - least.sum(), 0.0)), prepend=0.0)
+        return weights if abs(weights.sum() - 1) <= FEASIBILITY else None
     rows, low, high = linear_rows(limits)
     highs = _model(sparse.csr_array(rows), low, high)
     assets = np.arange(len(scores))
-    highs.changeColsBounds(len(assets), assets, np.zeros(len(assets)), limits.high)
+    highs.changeColsBounds(len(assets), assets, least, limits.high)
     highs.changeColsCost(len(assets), assets, -scores)
     solution, _ = _run(highs)
     return None if solution is None else solution[assets]

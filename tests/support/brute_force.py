@@ -4,11 +4,13 @@ It shares no code with the optimizers. HiGHS solves the linear programs and deci
 feasible, and Clarabel solves the quadratic ones.
 """
 
+import copy
 from itertools import combinations
 
 import clarabel
 import highspy
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 SLACK = 1e-7  # by how much a portfolio may miss a limit
@@ -30,28 +32,61 @@ def ledoit_wolf(returns):
     return shrunk * periods / (periods - 1)
 
 
+def estimate(optimizer, returns):
+    method, half_life = getattr(optimizer, "covariance", "sample"), None
+    if optimizer.risk_measure == "variance":
+        half_life = optimizer.half_life
+    if method == "ledoit-wolf":
+        return ledoit_wolf(returns.to_numpy())
+    if method != "sample":
+        return copy.copy(method).fit(returns).covariance_
+    weights = half_life and 2 ** (np.arange(len(returns)) / half_life)
+    return np.atleast_2d(np.cov(returns.to_numpy().T, aweights=weights))
+
+
 class BruteForce:
     """Reads an optimizer's public keywords, and nothing else of it."""
 
-    def __init__(self, optimizer, returns, holdings=None, track=None):
+    def __init__(
+        self,
+        optimizer,
+        returns,
+        holdings=None,
+        track=None,
+        expected_returns=None,
+        track_weights=None,
+        covariance=None,
+    ):
+        """`covariance` is that of the assets themselves, where the optimizer is given one."""
         self.tickers = tickers = list(returns.columns)
         self.measure, self.limited = optimizer.risk_measure, optimizer.limited
         self.tail = getattr(optimizer, "tail", None)
-        self.returns = (returns if track is None else returns.sub(track, axis=0)).to_numpy()
+        benchmark = self._by_ticker(dict({} if track_weights is None else track_weights), 0.0)
+        net = returns if track is None else returns.sub(track, axis=0)
+        self.returns = net.sub(net @ benchmark, axis=0).to_numpy()
         self.mean = self.returns.mean(axis=0)
         self.deviations = self.returns - self.mean
-        self.covariance = self.deviations.T @ self.deviations / (len(returns) - 1)
-        if getattr(optimizer, "covariance", None) == "ledoit-wolf":
-            self.covariance = ledoit_wolf(self.returns)
+        if covariance is None:
+            covariance = estimate(optimizer, net)
+        active = np.eye(len(tickers)) - benchmark  # row i: asset i less the benchmark
+        self.covariance = active @ covariance @ active.T
+        if track_weights is not None and getattr(optimizer, "covariance", "") == "sample":
+            self.covariance = estimate(optimizer, pd.DataFrame(self.returns))  # less rounding
+        unforecast = np.zeros(len(tickers), bool)
+        if expected_returns is not None:
+            forecasts = self._by_ticker(dict(expected_returns), np.nan)
+            unforecast = np.isnan(forecasts)
+            self.mean = active @ np.where(unforecast, np.nanmean(forecasts), forecasts)
         self.scale = float(np.abs(self.returns).mean()) or 1.0
         self.unit = self.scale**2 if self.measure == "variance" else self.scale
 
         self.low = self._by_ticker(getattr(optimizer, "min_weight", 0.0), 0.01)
-        self.high = self._by_ticker(optimizer.max_weight, 1.0)
+        self.high = self._by_ticker(optimizer.max_weight, 1.0) * ~unforecast
         self.most = getattr(optimizer, "max_assets", len(tickers))
         self.fewest = getattr(optimizer, "min_assets", None) or 1
         self.required = {tickers.index(ticker) for ticker in getattr(optimizer, "include", ())}
         self.groups = [(np.isin(tickers, group.tickers), group) for group in optimizer.groups]
+        self.exposures = [self._exposure(exposure) for exposure in optimizer.exposures]
         self.turnover = optimizer.max_turnover
         self.owned = self._by_ticker(dict({} if holdings is None else holdings), 0.0)
 
@@ -75,6 +110,9 @@ class BruteForce:
             "counts and include": self._allows(np.flatnonzero(held)),
             "target": excess >= -SLACK and (at_least or excess <= SLACK),
             "max_turnover": self.turnover is None or change <= self.turnover + SLACK,
+            "exposures": all(
+                low - SLACK <= weights @ row <= high + SLACK for row, low, high in self.exposures
+            ),
             "group totals": all(
                 group.min_total - SLACK <= weights @ members <= group.max_total + SLACK
                 for members, group in self.groups
@@ -128,6 +166,12 @@ class BruteForce:
             return np.array([weights.get(ticker, default) for ticker in self.tickers], float)
         return np.full(len(self.tickers), float(weights))
 
+    def _exposure(self, exposure):
+        values = self._by_ticker(exposure.values, np.nan)
+        low, high, size = exposure.min_total, exposure.max_total, np.abs(values).max() or 1.0
+        low, high = -np.inf if low is None else low, np.inf if high is None else high
+        return values / size, low / size, high / size
+
     def _allows(self, held):
         return (
             self.fewest <= len(held) <= self.most
@@ -167,6 +211,7 @@ class BruteForce:
         rows = [(np.c_[one, none], self.low[held], self.high[held])]
         sums = [(np.ones(count), 1, 1)]
         sums += [(members[held], g.min_total, g.max_total) for members, g in self.groups]
+        sums += [(row[held], low, high) for row, low, high in self.exposures]
         if target is not None:
             excess = (self.mean[held] - target) / self.scale
             excess[np.abs(excess) < 1e-11] = 0.0  # equal but for rounding

@@ -13,12 +13,16 @@ from sparsefolio.optimizers import (
     LAMAD,
     MAD,
     CVaR,
+    Exposure,
+    FactorModel,
     Group,
     InfeasibleError,
     LACVaR,
     Markowitz,
+    Moments,
     Optimizer,
 )
+from sparsefolio.optimizers.estimates.vetting import already_vetted
 from support.brute_force import BruteForce
 
 LIMITED = [LAM, LACVaR, LAMAD]
@@ -31,7 +35,8 @@ QUIRKS = [
 ]  # fmt: skip
 LIMITS = [
     "bounds", "caps", "no minimum", "tight caps", "include", "min_assets", "totals", "counts",
-    "turnover", "track", "ledoit-wolf",
+    "turnover", "track", "ledoit-wolf", "exposures", "forecasts", "some forecasts",
+    "track_weights", "half_life", "estimator", "factor model",
 ]  # fmt: skip
 AIMS = ["none", "exact", "at least", "an asset's mean", "level", "at least a level"]
 
@@ -76,16 +81,40 @@ def market(assets, periods, seed=0, quirks=()):
     return pd.DataFrame(values, dates, [f"A{asset}" for asset in range(assets)])
 
 
+class HalfDiagonal:
+    """An estimator in scikit-learn's style."""
+
+    def __init__(self, share=0.5):
+        self.share = share
+
+    def fit(self, returns):
+        sample = np.atleast_2d(np.cov(np.asarray(returns).T))
+        self.covariance_ = (1 - self.share) * sample + self.share * np.diag(sample.diagonal())
+        return self
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
+    """Its data may be degenerate on purpose, so it is solved without doubts about that."""
+
     optimizer: Optimizer
     returns: pd.DataFrame
-    given: dict  # holdings and track
+    given: dict  # holdings, track, expected_returns and track_weights
     seed: int = 0
+    factors: FactorModel | None = None  # to stand for the returns' covariance
 
     @cached_property
     def brute(self):
-        return BruteForce(self.optimizer, self.returns, **self.given)
+        model, covariance = self.factors, None
+        if model:
+            covariance = model.exposures @ model.covariance @ model.exposures.T
+            covariance += np.diag(model.specific)
+        return BruteForce(self.optimizer, self.returns, **self.given, covariance=covariance)
+
+    def call(self, method, *arguments, **keywords):
+        data = Moments(self.returns.mean(), self.factors) if self.factors else self.returns
+        with already_vetted():
+            return getattr(self.optimizer, method)(data, *arguments, **keywords, **self.given)
 
     def using(self, **keywords):
         return replace(self, optimizer=replace(self.optimizer, **keywords))
@@ -98,17 +127,17 @@ class Case:
             return keywords, None
         if kind.endswith("level"):
             step = int(random.integers(5))
-            target = self.optimizer.targets(self.returns, 5, **self.given)[step]
+            target = self.call("targets", 5)[step]
             return keywords | {"target_level": step / 4}, target
         target = means.min() + np.ptp(means) * random.beta(3, 3)
         target = random.choice(means) if kind == "an asset's mean" else target
         return keywords | {"target_return": target}, target
 
     def solve(self, **keywords):
-        return self.optimizer.solve(self.returns, **keywords, **self.given)
+        return self.call("solve", **keywords)
 
     def frontier(self, **keywords):
-        return self.optimizer.frontier(self.returns, **keywords, **self.given)
+        return self.call("frontier", **keywords)
 
 
 def random_case(model, seed, quirks=(), limits=(), assets=None, size=None, periods=None):
@@ -154,10 +183,38 @@ def random_case(model, seed, quirks=(), limits=(), assets=None, size=None, perio
         keywords["max_turnover"] = pick(0.0, 0.1, 0.25, 0.3, 0.4, 0.5, 0.7, 1.0)
     if "track" in limits:
         given["track"] = pick(returns.mean(axis=1), returns.iloc[:, 0], returns.median(axis=1))
+    elif "track_weights" in limits:
+        named = some(0.7) or tickers
+        given["track_weights"] = pd.Series(random.dirichlet(np.ones(len(named))), named)[::-1]
+    typical = float(returns.abs().mean().mean()) or 1.0
+    if "forecasts" in limits or "some forecasts" in limits:
+        named = (some(0.8) or tickers) if "some forecasts" in limits else tickers
+        given["expected_returns"] = pd.Series(random.normal(0.1, 0.2, len(named)) * typical, named)
+    if "exposures" in limits:
+        keywords["exposures"] = [_exposure(f"E{i}", tickers, random) for i in range(pick(1, 2, 3))]
+    factors = None
     if "ledoit-wolf" in limits:
         keywords["covariance"] = "ledoit-wolf"
+    elif "estimator" in limits:
+        keywords["covariance"] = HalfDiagonal()
+    elif "half_life" in limits:
+        keywords["half_life"] = pick(2, 5.5, 30)
+    elif "factor model" in limits and model.risk_measure == "variance" and "track" not in given:
+        root = random.normal(0, typical / 2, (count := pick(1, 2, 4), count))
+        specific = random.uniform(0, typical**2, assets) * (random.random(assets) < pick(1, 0.6))
+        factors = FactorModel(random.normal(0.5, 1, (assets, count)), root @ root.T, specific)
     names = {field.name for field in fields(model)}
-    return Case(model(**{k: v for k, v in keywords.items() if k in names}), returns, given, seed)
+    optimizer = model(**{k: v for k, v in keywords.items() if k in names})
+    return Case(optimizer, returns, given, seed, factors)
+
+
+def _exposure(name, tickers, random):
+    """In any units and of either sign, with limits that often bind and now and then clash."""
+    centre, spread = [(1, 0.4), (0, 1), (60, 15), (0.02, 0.01), (-3e9, 2e9)][random.integers(5)]
+    values = pd.Series(random.normal(centre, spread, len(tickers)), tickers)
+    low, high = np.sort(values.mean() + spread * random.normal(0, 0.4, 2))
+    low, high = [(low, high), (low, None), (None, high), (low, low)][random.integers(7) % 4]
+    return Exposure(name, values[::-1], min_total=low, max_total=high)
 
 
 def assert_honest(brute, point, weights, least, target=None, at_least=False):
@@ -180,7 +237,7 @@ def check_solve(case, aim="none", proved=True):
     """Returns the portfolio, or None if there is none."""
     if "level" in aim:
         try:
-            case.optimizer.targets(case.returns, 2, **case.given)
+            case.call("targets", 2)
         except InfeasibleError:
             assert case.brute.least_risk() == np.inf
             return None
@@ -233,9 +290,9 @@ def check_sharpe(case, risk_free=0.0, proved=True):
     highest = brute.highest_sharpe(risk_free)
     if highest == 0:
         with pytest.raises(InfeasibleError):
-            case.optimizer.max_sharpe(case.returns, risk_free, **case.given)
+            case.call("max_sharpe", risk_free)
         return
-    portfolio = case.optimizer.max_sharpe(case.returns, risk_free, **case.given)
+    portfolio = case.call("max_sharpe", risk_free)
     weights = portfolio.weights.to_numpy()
     assert brute.broken_limits(weights) == []
     assert portfolio.risk == pytest.approx(brute.risk(weights), abs=1e-12 * brute.unit)
@@ -247,3 +304,69 @@ def check_sharpe(case, risk_free=0.0, proved=True):
     if proved or portfolio.status == "optimal":
         assert portfolio.risk == pytest.approx(least, rel=2 * RELATIVE, abs=rounding)
         assert portfolio.status == "optimal"
+
+
+def check_most_return(case, level, proved=True):
+    """The cap lies at `level` between the least risk and that of the highest return."""
+    brute = case.brute
+    least, rounding = brute.least_risk(), ROUNDING * brute.unit
+    if least == np.inf:
+        with pytest.raises(InfeasibleError):
+            case.call("max_return", brute.unit)
+        return None
+    highest = brute.least_risk(brute.highest_mean() - 1e-7 * brute.scale, at_least=True)
+    cap = least + level * (highest - least) + 10 * rounding
+    portfolio = case.call("max_return", cap)
+    weights = portfolio.weights.to_numpy()
+    assert brute.broken_limits(weights) == []
+    assert portfolio.risk == pytest.approx(brute.risk(weights), rel=1e-9, abs=rounding / 100)
+    assert portfolio.lower_bound <= portfolio.risk <= cap + 1e-8 * abs(cap) + rounding / 100
+    assert portfolio.expected_return == pytest.approx(brute.mean @ weights, abs=1e-12 * brute.scale)
+    beyond = portfolio.return_bound + 1e-6 * brute.scale
+    assert brute.least_risk(beyond, at_least=True) > cap - rounding
+    if proved or portfolio.status == "optimal":
+        assert portfolio.status == "optimal"
+        more = portfolio.return_bound - portfolio.expected_return
+        assert 0 <= more <= RELATIVE * max(abs(portfolio.expected_return), brute.scale)
+    return portfolio
+
+
+def check_keeping(case, share, method="solve", **keywords):
+    """The portfolio is good enough, and none that trades half a point less is."""
+    if "holdings" not in case.given:
+        random, tickers = np.random.default_rng(case.seed), case.returns.columns
+        owned = random.permutation(tickers)[: random.integers(1, 5)]
+        shares = random.dirichlet(np.full(len(owned), 3)) * random.choice([1, 1, 1, 0.8])
+        case = replace(case, given=case.given | {"holdings": pd.Series(shares, owned)})
+    try:
+        optimum = case.call(method, **keywords)
+    except InfeasibleError:
+        return None
+    kept, brute = case.using(keep_within=share).call(method, **keywords), case.brute
+    weights, rounding = kept.weights.to_numpy(), ROUNDING * brute.unit
+    assert kept.optimum.weights.equals(optimum.weights)
+    assert kept.risk == pytest.approx(brute.risk(weights), rel=1e-9, abs=rounding / 100)
+    target, at_least = keywords.get("target_return"), keywords.get("at_least", False)
+    cap = optimum.risk + share * abs(optimum.risk)
+    if method == "max_return":
+        target = optimum.expected_return - share * abs(optimum.expected_return)
+        cap, at_least = keywords["max_risk"], True
+        assert kept.return_bound == pytest.approx(optimum.return_bound, abs=1e-9 * brute.scale)
+    elif method == "max_sharpe":
+        growth = (kept.expected_return / optimum.expected_return) ** 2
+        cap *= growth
+        assert kept.lower_bound == pytest.approx(optimum.lower_bound * growth, abs=rounding)
+    else:
+        assert kept.lower_bound == pytest.approx(optimum.lower_bound, abs=rounding)
+    assert brute.broken_limits(weights, target, at_least) == []
+    assert kept.risk <= cap + 1e-7 * abs(cap) + rounding
+
+    less = np.abs(weights - brute.owned).sum() / 2 - 0.005
+    if less >= 0:
+        tighter = case.using(max_turnover=less).brute
+        if method != "max_sharpe":
+            assert tighter.least_risk(target, at_least) > cap - RELATIVE * abs(cap) - rounding
+        elif optimum.risk > 100 * rounding:
+            enough = optimum.expected_return / (optimum.risk * (1 + share)) ** 0.5
+            assert tighter.highest_sharpe(0.0) < enough * (1 + RELATIVE)
+    return kept

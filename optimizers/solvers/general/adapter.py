@@ -28,13 +28,17 @@ class GeneralSolver:
         found = {}
         for size in task.sizes:
             problem = task.problem.with_size(size)
-            answers = found[size] = _solve(
-                problem, task.targets, self.name, workers, task.on_solved
-            )
+            answers, status = _solve(problem, task.targets, self.name, workers, task.on_solved)
+            found[size] = answers
             missed = np.flatnonzero(answers.is_blank())
             if len(missed) and self.fallback:
-                rest = Task(problem, task.targets[missed], [size])
+                rest = Task(problem, task.targets[missed], [size], starts=task.starts)
                 answers.merge(self.fallback.solve(rest, workers)[size], missed)
+            elif len(missed) == len(task.targets) and not workers.expired:
+                raise SolveError(
+                    f"The solver {self.name!r} ended with the status {status!r} and no usable "
+                    "portfolio. Use solver='auto'."
+                )
         return found
 
 
@@ -44,10 +48,14 @@ def _solve(
     solver: str,
     workers: Workers,
     on_solved: OnSolved,
-) -> Answers:
-    """The solver chooses the assets. Their weights are then worked out to full precision."""
+) -> tuple[Answers, str | None]:
+    """The solver chooses the assets. Their weights are then worked out to full precision.
+
+    Also returns the solver's last status.
+    """
     answers = Answers.blank(problem, targets)
     answers.bounds = convex.relax(problem, targets, workers).answers.bounds
+    status = None
     for point, target in enumerate(targets):
         if answers.bounds[point] < np.inf and not workers.expired:
             # Solvers' tolerances are absolute, so the optimum should be near 1.
@@ -55,7 +63,7 @@ def _solve(
             seconds = min(workers.seconds_left / (len(targets) - point), 1e9)
             relative, absolute = problem.tolerance
             request = Request(relative, absolute / scale, seconds, workers.threads)
-            chosen, bound = _choose_assets(problem, target, scale, solver, request)
+            chosen, bound, status = _choose_assets(problem, target, scale, solver, request)
             if chosen is not None:
                 solution = convex.solve_once(problem, target, np.flatnonzero(chosen))
                 answers.risks[point], answers.weights[point] = solution.risk, solution.weights
@@ -63,13 +71,13 @@ def _solve(
         on_solved(1)
     answers.risks[~problem.is_holdable(answers.weights, targets)] = np.inf
     answers.weights[answers.risks == np.inf] = 0.0
-    return answers
+    return answers, status
 
 
 def _choose_assets(
     problem: Problem, target: float, scale: float, solver: str, request: Request
-) -> tuple[Any, float]:
-    """Which assets to hold, if the solver found some, and its bound."""
+) -> tuple[Any, float, str]:
+    """Which assets to hold, if the solver found some, its bound and its status."""
     import cvxpy as cp
 
     program, weights, chosen = formulate(problem, target, scale, solver)
@@ -85,16 +93,16 @@ def _choose_assets(
             program.unpack_results(raw, chain, inverse)
         except Exception as error:  # each solver has its own kinds
             if time.monotonic() >= deadline:  # stopped before its first portfolio
-                return None, -np.inf
+                return None, -np.inf, cp.USER_LIMIT
             raise SolveError(
                 f"The solver {solver!r} failed ({error}). If it is a free edition, the problem "
                 "may be too large for it. Use solver='auto'."
             ) from error
     if program.status in (cp.INFEASIBLE, "infeasible_or_unbounded"):
         # Some interfaces say so of a run that was cut short, too.
-        return None, np.inf if time.monotonic() < deadline else -np.inf
+        return None, np.inf if time.monotonic() < deadline else -np.inf, program.status
     if weights.value is None or abs(weights.value.sum() - 1) > 1e-3:
-        return None, -np.inf
+        return None, -np.inf, program.status
     if chosen is None:
-        return weights.value > 1e-9, -np.inf
-    return chosen.value > 0.5, float(dialect.bound(raw)) * scale
+        return weights.value > 1e-9, -np.inf, program.status
+    return chosen.value > 0.5, float(dialect.bound(raw)) * scale, program.status

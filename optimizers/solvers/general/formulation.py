@@ -4,19 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from sparsefolio.optimizers.solvers.kernels.compiler import Floats
 from sparsefolio.optimizers.solvers.kernels.limits import MEAN
 from sparsefolio.optimizers.solvers.problem import Problem
 from sparsefolio.optimizers.solvers.risks import Variance, linear_rows
 
 
-def _variance(weights: Any, covariance: Floats, solver: str) -> Any:
+def _quadratic(weights: Any, risk: Variance, scale: float, solver: str) -> Any:
+    """x'Qx / scale. SCIP gets a cone, as CVXPY's own would undo the scaling that it needs."""
     import cvxpy as cp
 
+    loadings = risk.loadings
+    few_factors = loadings is not None and solver == "scip" and loadings.shape[1] < len(loadings)
+    if loadings is not None and (risk.matrix is None or few_factors):
+        parts = [loadings.T / scale**0.5 @ weights] if loadings.size else []
+        if risk.specific.any() or not parts:
+            parts.append(cp.multiply(np.sqrt(risk.specific / scale), weights))
+        return cp.sum_squares(cp.hstack(parts))
     if solver != "scip":
-        return cp.quad_form(weights, cp.psd_wrap(covariance))
-    # SCIP gets a cone, and CVXPY's own would undo the scaling that its tolerances need.
-    values, vectors = np.linalg.eigh(covariance)
+        return cp.quad_form(weights, cp.psd_wrap(risk.covariance / scale))
+    values, vectors = np.linalg.eigh(risk.covariance / scale)
     return cp.sum_squares((vectors * np.sqrt(values.clip(0))).T @ weights)
 
 
@@ -50,8 +56,8 @@ def formulate(problem: Problem, target: float, scale: float, solver: str) -> tup
         constraints.append(weights <= limits.high)
     risk = problem.risk
     if isinstance(risk, Variance):
-        payment = risk.reward / scale * limits.rows[MEAN] @ weights
-        objective = _variance(weights, risk.covariance / scale, solver) - payment
+        linear = (risk.linear - risk.reward * limits.rows[MEAN]) / scale
+        objective = _quadratic(weights, risk, scale, solver) + linear @ weights
     else:
         threshold = 0.0 if risk.tail is None else cp.Variable()
         excess = cp.Variable(len(risk.losses), nonneg=True)

@@ -1,0 +1,116 @@
+"""Lining inputs up with the assets and the periods. Whatever has labels is matched by them."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsefolio.datafeeds.errors import DataError, listing
+from sparsefolio.optimizers.solvers.kernels.compiler import Floats
+
+MOST_ASSETS = 100_000
+
+
+class ByTicker(Mapping[Hashable, float]):
+    """A mapping that cannot change, so that an optimizer cannot either."""
+
+    def __init__(self, figures: Mapping[Hashable, float]) -> None:
+        self._figures = dict(sorted(figures.items(), key=lambda item: str(item[0])))
+
+    def __getitem__(self, ticker: Hashable) -> float:
+        return self._figures[ticker]
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._figures)
+
+    def __len__(self) -> int:
+        return len(self._figures)
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._figures.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._figures)
+
+
+def check_assets(tickers: pd.Index) -> None:
+    if not 0 < len(tickers) <= MOST_ASSETS:
+        raise DataError(
+            f"There are {len(tickers):,} assets. Give from 1 to {MOST_ASSETS:,}, one per column."
+        )
+    if tickers.has_duplicates:
+        twice = tickers[tickers.duplicated()].tolist()[0]
+        raise DataError(f"The ticker {twice!r} appears twice. Drop or rename one of its columns.")
+
+
+def is_labelled(figures: Any) -> bool:
+    return isinstance(figures, Mapping | pd.Series | pd.DataFrame)
+
+
+def is_positional(labels: pd.Index, wanted: pd.Index) -> bool:
+    """Whether labels only number the rows, as pandas does, and cannot stand for those wanted."""
+    if not isinstance(labels, pd.RangeIndex) or labels.step != 1:
+        return False
+    if not pd.api.types.is_numeric_dtype(wanted):
+        return True
+    return labels.start == 0 and not (
+        isinstance(wanted, pd.RangeIndex) or wanted.isin(labels).any()
+    )
+
+
+def read_figures(name: str, figures: Any, tickers: pd.Index | None = None) -> pd.Series:
+    """One number or NaN for each label. A plain list is in the order of `tickers`."""
+    if isinstance(figures, pd.DataFrame) and 1 in figures.shape:
+        figures = figures.iloc[:, 0] if figures.shape[1] == 1 else figures.iloc[0]
+    if isinstance(figures, Mapping):
+        figures = pd.Series(list(figures.values()), pd.Index(list(figures)), dtype=object)
+    if np.ndim(figures) != 1:
+        what = "a table" if np.ndim(figures) else repr(figures)
+        raise DataError(f"{name} must be one number for each ticker, as in a Series, not {what}.")
+    if not is_labelled(figures):
+        if tickers is not None and len(figures) != len(tickers):
+            raise DataError(
+                f"{name} has {len(figures):,} numbers for {len(tickers):,} assets. "
+                "Give them by ticker, as in a Series."
+            )
+        figures = pd.Series(figures, tickers)
+    if figures.index.has_duplicates:
+        twice = figures.index[figures.index.duplicated()].tolist()[0]
+        raise DataError(f"{name} names {twice!r} twice. Keep one of them, or add them up.")
+    numbers = pd.to_numeric(figures, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    if (wrong := figures[figures.notna().to_numpy() & ~np.isfinite(numbers)]).size:
+        raise DataError(f"{name} has {wrong.iloc[0]} for {wrong.index[0]}. Give a finite number.")
+    return pd.Series(numbers, figures.index)
+
+
+def for_each(name: str, figures: pd.Series, tickers: pd.Index) -> Floats:
+    """The figures of these tickers, none of which may lack one."""
+    found = figures.reindex(tickers).to_numpy(dtype=float)
+    if np.isnan(found).any():
+        raise DataError(
+            f"{name} has no value for {listing(tickers[np.isnan(found)])}. Give every asset "
+            "one (fillna), or leave those assets out."
+        )
+    return found
+
+
+def check_overlap(name: str, labels: pd.Index, tickers: pd.Index) -> None:
+    if not labels.isin(tickers).any():
+        ours, theirs = (listing(map(repr, each.tolist()), 3) for each in (tickers, labels))
+        raise DataError(
+            f"{name} has nothing for any of the assets: it names {theirs or 'none'}, and they are "
+            f"{ours}. Use the tickers of the data."
+        )
+
+
+def square(name: str, matrix: Any, labels: pd.Index) -> Floats:
+    """A matrix with its rows and its columns in the order of `labels`."""
+    if isinstance(matrix, pd.DataFrame) and not is_positional(matrix.columns, labels):
+        if not set(labels) == set(matrix.columns) == set(matrix.index):
+            odd = (set(labels) ^ set(matrix.columns)) or (set(labels) ^ set(matrix.index))
+            raise DataError(
+                f"{name} ({listing(sorted(map(repr, odd)), 3)}). Use the same, on both its sides."
+            )
+        matrix = matrix.reindex(index=labels, columns=labels)
+    return np.asarray(matrix, dtype=float)

@@ -1,0 +1,145 @@
+"""Numbers that can be solved, but are most likely not what the user meant."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+
+import numpy as np
+import pandas as pd
+
+from sparsefolio.datafeeds import plausibility
+from sparsefolio.datafeeds.bars import holds_bars
+from sparsefolio.datafeeds.errors import DataError, DataWarning, listing
+from sparsefolio.datafeeds.periods import WEEKS_PER_YEAR, periods_per_year
+from sparsefolio.optimizers.solvers.kernels.compiler import Floats
+
+LARGE = 0.5  # a return that no asset earns period after period
+FEWEST_STEPS = 6  # with fewer, returns look like prices by chance
+TO_RETURNS = "Pass their returns: log_returns(prices) or simple_returns(prices)."
+
+_vetted = ContextVar("vetted", default=False)
+
+
+@contextmanager
+def already_vetted() -> Iterator[None]:
+    """For callers that have judged the data, and told the user, themselves."""
+    token = _vetted.set(True)
+    try:
+        yield
+    finally:
+        _vetted.reset(token)
+
+
+def doubt(message: str) -> None:
+    """Warn at the user's own line, so that each such line hears of it."""
+    if _vetted.get():
+        return
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("sparsefolio."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DataWarning, stacklevel=level)
+
+
+def vet_columns(columns: pd.Index) -> None:
+    if not _vetted.get() and holds_bars(columns):
+        raise DataError(
+            "The columns are several fields of each asset, such as its close and its volume, as "
+            "yfinance.download gives. Pass the returns of the closing prices alone, such as "
+            'log_returns(frame["Close"]).'
+        )
+
+
+def vet_returns(
+    returns: Floats, tickers: pd.Index, periods: pd.Index, index: Floats | None
+) -> None:
+    if _vetted.get():
+        return
+    _refuse_prices(returns, tickers, index)
+    still = plausibility.frozen_assets(returns, _per_year(periods))
+    if frozen := [ticker for ticker in tickers[still] if not plausibility.named_like_cash(ticker)]:
+        doubt(
+            f"The price of {listing(frozen)} has stopped moving, so it looks frozen or stale, and "
+            "passes for less risky than it is. Drop it, or if it is cash, name it CASH."
+        )
+    if index is not None and (copies := plausibility.copies_of_index(returns, index)).any():
+        doubt(
+            f"{listing(tickers[copies])} has the returns of the index in track, so it follows it "
+            "perfectly. Drop it from the assets, unless it can be bought."
+        )
+    elif named := plausibility.named_like_an_index(tickers):
+        doubt(
+            f"{listing(named)} is named like an index, and may be held as an asset. Drop it from "
+            "the returns, or to follow it, give it as track."
+        )
+
+
+def vet_risk_free(risk_free: float, periods: pd.Index | None, per_year: float | None) -> None:
+    if message := plausibility.doubt_of_risk_free(risk_free, per_year or _per_year(periods)):
+        doubt(message)
+
+
+def _per_year(periods: pd.Index | None) -> float:
+    """Good enough for a doubt. Undated rows count as weeks, as they do in a backtest."""
+    with suppress(DataError):
+        return periods_per_year(pd.Index([]) if periods is None else periods)
+    return WEEKS_PER_YEAR
+
+
+def _refuse_prices(returns: Floats, tickers: pd.Index, index: Floats | None) -> None:
+    """A price never falls to zero and stays near the one before. So does interest, but small."""
+    lowest, highest = returns.min(axis=0), returns.max(axis=0)
+    positive = (lowest > 0) & (lowest < highest)
+    if (lowest >= 0).all() and positive.sum() * (len(returns) - 1) >= FEWEST_STEPS:
+        some = returns[:, np.flatnonzero(positive)[:200]]
+        level, step = np.median(some), np.median(np.abs(np.diff(np.log(some), axis=0)))
+        if level > LARGE and (step < 0.25 or some.size > 30):
+            raise DataError(
+                f"The returns look like prices: none is negative, and a typical one is "
+                f"{level:.4g}. {TO_RETURNS} If they are 1 + return, subtract 1."
+            )
+        if step < 0.1 and (level > 0.02 or positive.sum() > 2):
+            doubt(f"The returns look like prices: each is close to the one before. {TO_RETURNS}")
+    if len(returns) <= FEWEST_STEPS or not (lowest < 0).any():
+        return
+    typical = float(np.median(np.abs(returns[:, np.flatnonzero(lowest < 0)[:200]]).mean(axis=0)))
+    too_large = max(LARGE, 5 * typical)
+    priced = [int(i) for i in np.flatnonzero(positive) if np.median(returns[:, i]) > too_large]
+    if priced:
+        raise DataError(
+            f"Among the returns, those of {listing(tickers[priced])} look like prices: all are "
+            f"large and positive. {TO_RETURNS}"
+        )
+    if index is None:
+        return
+    if index.min() > 0 and np.median(index) > too_large:
+        raise DataError(
+            f"track looks like the index's prices: a typical value is {np.median(index):.4g}. "
+            "Pass its returns: log_returns(index) or simple_returns(index)."
+        )
+    if (times := np.abs(index).mean() / typical) > 15:
+        doubt(
+            f"track moves {times:.0f} times as much as a typical asset. If it is in per cent and "
+            "the returns are not, divide it by 100."
+        )
+
+
+def vet_means(name: str, means: Floats, variances: Floats) -> None:
+    """Within one period, the mean of a risky asset is a small part of its volatility."""
+    risky = variances > 1e-12 * variances.max()
+    if _vetted.get() or not risky.any():
+        return
+    times = float(np.median(np.abs(means[risky]) / np.sqrt(variances[risky])))
+    priced = means.min() > 0 and np.median(means) > LARGE
+    if priced and times > 20:
+        raise DataError(
+            f"{name} looks like prices, or yearly per cent: a typical figure is "
+            f"{np.median(means):.4g}. Give returns per period, as fractions."
+        )
+    if times > 1:
+        doubt(
+            f"{name} is typically {times:.2g} times the volatility of a period, so it looks like "
+            f"{'prices, ' if priced else ''}yearly figures or per cent. Give returns per period, "
+            "in the units of the risk."
+        )

@@ -1,0 +1,72 @@
+"""`keep_within`: of the portfolios that are good enough, the one that trades least."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparsefolio.optimizers.models.stretch import Cost, Stretch
+from sparsefolio.optimizers.results import Portfolio
+from sparsefolio.optimizers.solvers.interface import Stage
+from sparsefolio.optimizers.solvers.kernels.compiler import Floats
+from sparsefolio.optimizers.solvers.kernels.limits import BUYS
+from sparsefolio.optimizers.solvers.native.stages import Effort
+from sparsefolio.optimizers.solvers.problem import SLACK, Problem
+from sparsefolio.optimizers.solvers.workers import Workers
+
+STEP = 0.004  # of turnover: with the precision of a level, it is within half a point
+_STAGES: dict[Effort, Stage] = {"search": "polish", "balanced": "glance", "prove": "proof"}
+
+
+@dataclass(frozen=True)
+class _Purchases:
+    """The level is minus the purchases, which differ from the turnover by a constant."""
+
+    target: float
+    cash: float  # which any portfolio must invest
+
+    def set(self, problem: Problem, level: float) -> tuple[Problem, float]:
+        row_high = problem.limits.row_high.copy()
+        row_high[BUYS] = max(-level, 0.0)
+        return replace(problem, limits=problem.limits._replace(row_high=row_high)), self.target
+
+    def read(self, problem: Problem, weights: Floats) -> float:
+        return -float(np.maximum(weights - problem.limits.holdings, 0).sum())
+
+    def span(self, problem: Problem) -> tuple[float, float]:
+        limits = problem.limits
+        forced = np.maximum(limits.low * limits.required - limits.holdings, 0).sum()
+        kept = np.minimum(limits.holdings, limits.high).sum()
+        loosest = -min(float(limits.row_high[BUYS]), 1.0)
+        return loosest, max(-max(float(forced), 1 - float(kept), self.cash), loosest)
+
+    def precision(self, level: float) -> float:
+        return STEP / 20
+
+
+@dataclass(frozen=True, eq=False)
+class Keeper:
+    """The proof has been spent on the optimum, so the hunt for less turnover is a cheap one."""
+
+    share: float
+    holdings: Floats
+    optimum: Portfolio
+    effort: Effort
+    workers: Workers
+
+    def least_trading(self, problem: Problem, target: float, cost: Cost, cap: float) -> Floats:
+        """The weights nearest to the holdings whose cost is within the cap, as the optimum's is."""
+        holdings = self.holdings
+        limits = problem.limits._replace(holdings=holdings)
+        problem = Problem(problem.risk, limits, relative_gap=0.0)
+        dial = _Purchases(target, max(1 - float(holdings.sum()), 0.0))
+        stretch = Stretch(problem, dial, cost, cap, self.workers)
+        stretch.consider(holdings)
+        if stretch.level + STEP < stretch.ceiling:
+            stretch.start_from(self.optimum.weights.to_numpy(copy=True))
+            relaxed = stretch.relax(lambda _: STEP / 2)
+            if stretch.level + STEP < stretch.ceiling and not self.workers.expired:
+                stretch.attempt(relaxed.level, "polish", holdings)
+            stretch.push(lambda _: STEP, _STAGES[self.effort])
+        assert stretch.best is not None
+        traded = np.abs(stretch.best.weights - holdings).max() > SLACK
+        return stretch.best.weights if traded else holdings
