@@ -16,6 +16,7 @@ from sparsefolio.strategies.studies.executors import open_executor
 from sparsefolio.strategies.studies.storage import load_run
 from sparsefolio.strategies.studies.study import Study, run_study
 from sparsefolio.strategies.trading.plan import OrderPlan, plan_orders
+from sparsefolio.strategies.walks.validation import Validation, validate
 
 __all__ = [
     "BacktestResult",
@@ -29,9 +30,11 @@ __all__ = [
     "OrderPlan",
     "Settings",
     "Study",
+    "Validation",
     "backtest",
     "load_run",
     "open_executor",
     "plan_orders",
     "run_study",
+    "validate",
 ]

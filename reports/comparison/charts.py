@@ -40,7 +40,7 @@ def value_chart(runs: Sequence[Run]) -> Markup:
     """The value of every curve, and below it the drawdown."""
 
     def draw(above: Axes, below: Axes) -> None:
-        _draw_values(above, runs)
+        draw_values(above, runs)
         _draw_curves(below, runs, lambda curve: curve.performance.drawdown, width=0.9)
         depth = min(below.dataLim.y0, -0.01)
         below.set(ylim=(1.05 * depth, -0.02 * depth), ylabel="Drawdown")
@@ -51,7 +51,7 @@ def value_chart(runs: Sequence[Run]) -> Markup:
     return chart(draw, description, (WIDE[0], 5.4), heights=(7, 3))
 
 
-def _draw_values(axes: Axes, runs: Sequence[Run]) -> None:
+def draw_values(axes: Axes, runs: Sequence[Run]) -> None:
     """Every curve from the first run's capital, so that other capitals do not hide it."""
     capital = runs[0].performance.capital
     _draw_curves(axes, runs, lambda c: c.performance.value * capital / c.performance.capital)

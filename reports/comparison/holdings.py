@@ -29,6 +29,7 @@ class Holdings:
 
 def holdings_over_time(weights: pd.DataFrame) -> Holdings:
     """The main assets are those with the most weight, on average and at the end."""
+    weights = weights.where(np.isfinite(weights), 0.0)  # after a total loss
     last = weights.iloc[-1]
     ranking = (weights.mean() + last).sort_values(ascending=False, kind="stable").index
     main, others = ranking[:_MOST_ASSETS], ranking[_MOST_ASSETS:]

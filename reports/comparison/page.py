@@ -8,13 +8,14 @@ from markupsafe import Markup
 
 from sparsefolio.datafeeds.errors import counted
 from sparsefolio.reports.comparison import charts
+from sparsefolio.reports.comparison.headline import head_starts
 from sparsefolio.reports.comparison.holdings import holdings_over_time
-from sparsefolio.reports.comparison.pairs import Comparison
+from sparsefolio.reports.comparison.pairs import Comparison, RiskComparison
 from sparsefolio.reports.comparison.runs import Run, indices_of, ranked
 from sparsefolio.reports.comparison.verdict import Verdict
-from sparsefolio.reports.rendering.pages import day, frequency_name, money, period_name, render
-from sparsefolio.reports.statistics import significance
+from sparsefolio.reports.rendering.pages import calendar, day, money, period_name, render
 from sparsefolio.strategies import BacktestResult
+from sparsefolio.strategies.inference import blocks
 
 _MOST_IN_COLOUR = 7  # more lines than this cannot be told apart, so the rest start in grey
 
@@ -27,6 +28,7 @@ class Note(NamedTuple):
 def comparison_page(
     runs: Sequence[Run],
     comparisons: Sequence[Comparison],
+    risks: Sequence[RiskComparison],
     summary: pd.DataFrame,
     verdict: Verdict,
     *,
@@ -38,7 +40,6 @@ def comparison_page(
     ladders = charts.ladders(runs)
     alarms = [Note(text, []) for text in dict.fromkeys(warnings)]
     alarms += _gathered(runs, lambda result: result.warnings, without=alarms)
-    reach = [abs(end) for one in comparisons if one.test for end in (one.test.low, one.test.high)]
     return render(
         "comparison.html",
         title=title,
@@ -47,11 +48,13 @@ def comparison_page(
         runs=runs,
         ranked=order,
         indices=indices_of(runs),
+        index_name=next((run.index_name for run in runs if run.index), None),
         in_colour=order if len(order) <= _MOST_IN_COLOUR else [*order[:3], order[-1]],
         figures=summary.to_dict("index"),
         comparisons=sorted(comparisons, key=lambda comparison: order.index(comparison.run)),
-        reach=max(reach, default=0) or 1,
-        significance=significance,
+        risk_comparisons=sorted(risks, key=lambda comparison: order.index(comparison.run)),
+        head_starts=head_starts,
+        bootstrap=blocks,
         risks={run: _mean_risks(run, summary) for run in runs},
         holdings={run: holdings_over_time(run.result.holdings) for run in runs},
         value_chart=charts.value_chart(runs),
@@ -63,6 +66,7 @@ def comparison_page(
         alarms=alarms,
         notes=_gathered(runs, lambda result: result.notes, without=alarms),
         survivors_only=not all(run.result.has_membership for run in runs),
+        same_calendar=len({run.performance.periods_per_year for run in runs}) == 1,
         same_dates=len({tuple(run.performance.value.index) for run in runs}) == 1,
     )
 
@@ -85,9 +89,10 @@ def _facts(result: BacktestResult) -> list[str]:
     costs += [f"{money(settings.fee)} an order"] if settings.fee else []
     return [
         f"{day(dates[0])} to {day(dates[-1])}",
-        f"{counted(result.weights.shape[1], 'asset')}, {frequency_name(result.periods_per_year)}",
+        f"{counted(result.weights.shape[1], 'asset')}, {calendar(result.periods_per_year)}",
         schedule,
         f"costs of {' and '.join(costs)}" if costs else "no trading costs",
+        *([f"forecasts {result.forecasts}"] if result.forecasts else []),
     ]
 
 
@@ -100,7 +105,7 @@ def _size_charts(ladders: Sequence[charts.Ladder], summary: pd.DataFrame) -> dic
     if not ladders:
         return {}
     columns = {"Volatility, a year": "volatility", "Return, a year": "cagr"}
-    if any(ladder.runs[0].result.settings.track for ladder in ladders):
+    if any(ladder.runs[0].tracks for ladder in ladders):
         columns["Tracking error in sample, a year"] = "tracking_error_in_sample"
         columns["Tracking error out of sample, a year"] = "tracking_error"
     return {

@@ -1,26 +1,42 @@
-"""Which Sharpe ratios are held against which, and the test of them all together."""
+"""Which runs are held against which, on Sharpe ratio and on risk, and the tests of them all."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from sparsefolio.optimizers import EqualWeight
 from sparsefolio.reports.comparison.runs import Curve, Run
-from sparsefolio.reports.statistics.significance import Difference, Floats, sharpe_differences
+from sparsefolio.reports.statistics.metrics import ratio
+from sparsefolio.strategies.inference.blocks import Floats
+from sparsefolio.strategies.inference.differences import (
+    Difference,
+    risk_differences,
+    sharpe_differences,
+)
+from sparsefolio.strategies.inference.scores import Yardstick
 
-Kind = Literal["benchmark", "twin"]
+# The benchmark is the index or, without one, equal weight. Beside an index, that is the baseline.
+Kind = Literal["benchmark", "baseline", "twin"]
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
-    """A run against its benchmark or its unconstrained twin. `test` is None if none is possible."""
+class Pair:
+    """A run and its rival. `test` is None if none is possible."""
 
     run: Run
     rival: Curve
     kind: Kind
-    test: Difference | None
+    test: Difference | None = None
+
+    @property
+    def significant(self) -> bool:
+        return self.test is not None and self.test.significant
+
+
+class Comparison(Pair):
+    """On Sharpe ratio."""
 
     @property
     def lead(self) -> float:
@@ -29,45 +45,104 @@ class Comparison:
             return self.test.estimate
         return self.run.performance.sharpe - self.rival.performance.sharpe
 
+
+class RiskComparison(Pair):
+    """On the risk that the run's model minimises."""
+
     @property
-    def significant(self) -> bool:
-        return self.test is not None and self.test.significant
+    def yardstick(self) -> Yardstick:
+        return Yardstick.of(self.run.optimizer).for_test(len(self.run.performance.returns))
+
+    @property
+    def measure(self) -> str:
+        return self.yardstick.name(tracking=self.run.tracks)
+
+    @property
+    def excess(self) -> float:
+        """The run's risk over its rival's, less 1."""
+        if self.test is not None:
+            return self.test.estimate
+        if len(self.run.performance.returns) < 2:
+            return np.nan
+        own, theirs = self.yardstick.risk(np.array(self.returns))
+        return ratio(own, max(theirs, 0)) - 1
+
+    @property
+    def returns(self) -> tuple[Floats, Floats]:
+        run = self.run
+        followed = run.followed.returns.to_numpy() if run.followed and run.tracks else 0.0
+        return _returns(run) - followed, _returns(self.rival) - followed
+
+
+P = TypeVar("P", bound=Pair)
 
 
 def compare(runs: Sequence[Run]) -> list[Comparison]:
-    """Hold each run against its index, or else equal weight, and against its twin."""
-    pairs: list[tuple[Run, Curve, Kind]] = []
-    pairs += [(run, rival, "benchmark") for run in runs if (rival := _benchmark(run, runs))]
-    pairs += [(run, twin, "twin") for run in runs if (twin := run.twin_among(runs))]
+    """Hold each run against its benchmark, and against its twin."""
 
-    families: dict[object, list[tuple[Run, Curve, Kind]]] = {}
+    def test(family: Sequence[Comparison], families: int) -> list[Difference | None]:
+        returns = [(_excess(pair.run), _excess(pair.rival)) for pair in family]
+        per_year = family[0].run.performance.periods_per_year
+        return sharpe_differences(returns, per_year, families=families)
+
+    pairs = [Comparison(*pair) for pair in _pairs(runs)]
+    return _tested([pair for pair in pairs if pair.kind != "baseline"], test)
+
+
+def compare_risks(runs: Sequence[Run]) -> list[RiskComparison]:
+    """The same on risk, and against equal weight too. An index has no tracking error to match."""
+
+    def test(family: Sequence[RiskComparison], families: int) -> list[Difference | None]:
+        returns = [(*pair.returns, pair.yardstick) for pair in family]
+        return risk_differences(returns, families=families)
+
+    pairs = [RiskComparison(*pair) for pair in _pairs(runs)]
+    return _tested([p for p in pairs if not (p.run.tracks and p.rival is p.run.index)], test)
+
+
+def _pairs(runs: Sequence[Run]) -> list[tuple[Run, Curve, Kind]]:
+    pairs: list[tuple[Run, Curve, Kind]] = [(r, r.index, "benchmark") for r in runs if r.index]
+    kind: Kind = "baseline" if pairs else "benchmark"
+    pairs += [(run, equal, kind) for run in runs if (equal := _equal_weight(run, runs))]
+    return pairs + [(run, twin, "twin") for run in runs if (twin := run.twin_among(runs))]
+
+
+def _tested(
+    pairs: Sequence[P], test: Callable[[Sequence[P], int], list[Difference | None]]
+) -> list[P]:
+    """Pairs over the same rows are tested together. After a total loss there is nothing to test."""
+    families: dict[object, list[P]] = {}
     for pair in pairs:
-        families.setdefault(tuple(pair[0].performance.value.index), []).append(pair)
-    tests: dict[tuple[Run, Curve, Kind], Difference | None] = {}
+        own, theirs = pair.run.performance, pair.rival.performance
+        if not (own.ruined or theirs.ruined):
+            families.setdefault((own.periods_per_year, *own.value.index), []).append(pair)
+    tests: dict[P, Difference | None] = {}
     for family in families.values():
-        returns = [(_excess(run), _excess(rival)) for run, rival, _ in family]
-        per_year = family[0][0].performance.periods_per_year
-        found = sharpe_differences(returns, per_year, families=len(families))
-        tests.update(zip(family, found, strict=True))
-    return [Comparison(*pair, tests[pair]) for pair in pairs]
+        tests.update(zip(family, test(family, len(families)), strict=True))
+    return [replace(pair, test=tests.get(pair)) for pair in pairs]
 
 
-def _benchmark(run: Run, runs: Sequence[Run]) -> Curve | None:
-    if any(other.index for other in runs) or isinstance(run.optimizer, EqualWeight):
-        return run.index
+def _equal_weight(run: Run, runs: Sequence[Run]) -> Run | None:
+    if isinstance(run.optimizer, EqualWeight):
+        return None
     dates = run.performance.value.index
     baselines = [
         other
         for other in runs
         if isinstance(other.optimizer, EqualWeight) and other.performance.value.index.equals(dates)
     ]
-    settings = run.result.settings.as_dict().items()
-    return max(  # the one run most alike: equal weight takes no target, so not always the same
-        baselines,
-        key=lambda other: len(settings & other.result.settings.as_dict().items()),
-        default=None,
-    )
+    settings = run.result.settings.as_dict()
+
+    def likeness(other: Run) -> int:
+        return sum(settings.get(k) == v for k, v in other.result.settings.as_dict().items())
+
+    # The one run most alike: equal weight takes no target, so it is not always the same.
+    return max(baselines, key=likeness, default=None)
+
+
+def _returns(curve: Curve) -> Floats:
+    return curve.performance.returns.to_numpy(np.float64)
 
 
 def _excess(curve: Curve) -> Floats:
-    return curve.performance.returns.to_numpy(np.float64) - curve.performance.risk_free
+    return _returns(curve) - curve.performance.risk_free

@@ -2,8 +2,8 @@
 
 import json
 import platform
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
@@ -11,10 +11,12 @@ import pandas as pd
 
 from sparsefolio.datafeeds.files import StrPath
 from sparsefolio.datafeeds.spreadsheet import write_csv
+from sparsefolio.optimizers.display import Card, Shown
+from sparsefolio.optimizers.progress import Progress, as_callback
 from sparsefolio.reports.comparison import summary as tables
 from sparsefolio.reports.comparison.page import comparison_page
-from sparsefolio.reports.comparison.pairs import compare
-from sparsefolio.reports.comparison.runs import Run, prepare
+from sparsefolio.reports.comparison.pairs import compare, compare_risks
+from sparsefolio.reports.comparison.runs import BENCHMARK, INDEX, Run, prepare
 from sparsefolio.reports.comparison.verdict import verdict
 from sparsefolio.reports.rendering.pages import write_text
 from sparsefolio.reports.tearsheet.sheet import tearsheet
@@ -28,8 +30,8 @@ _LIBRARIES = (
 _OUR_MARK = b'<meta name="generator" content="sparsefolio '
 
 
-@dataclass(frozen=True, eq=False)
-class Report:
+@dataclass(frozen=True, eq=False, repr=False)
+class Report(Shown):
     """A written report, which stands for its page wherever a path is wanted.
 
     Attributes:
@@ -40,10 +42,13 @@ class Report:
 
     path: Path
     headline: str
-    summary: pd.DataFrame = field(repr=False)
+    summary: pd.DataFrame
 
     def __fspath__(self) -> str:
         return str(self.path)
+
+    def _card(self) -> Card:
+        return Card(self.headline, {"Page": str(self.path)}, tables.main_figures(self.summary))
 
 
 def write_report(
@@ -53,7 +58,7 @@ def write_report(
     title: str = "Backtest",
     warnings: Iterable[str] = (),
     failures: Mapping[str, str] | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Report:
     """Write the comparison page, a tear-sheet for each run, the CSV files and run.json.
 
@@ -63,27 +68,29 @@ def write_report(
         title: What the page is about, such as the market's name.
         warnings: Further warnings to show, such as those of loading the prices.
         failures: The cause of each run that gave no result, by its label.
-        progress: Called with the tear-sheets done and their total.
+        progress: True for a bar, or a function of the tear-sheets done and their total.
     """
     runs, folder, failures = prepare(results), Path(out), failures or {}
-    comparisons = compare(runs)
-    summary = tables.summary_table(runs, comparisons)
-    answer = verdict(runs, comparisons)
+    on_sheet = as_callback(progress, "tear-sheets")
+    comparisons, risks = compare(runs), compare_risks(runs)
+    summary = tables.summary_table(runs, comparisons, risks)
+    answer = verdict(runs, comparisons, risks)
     page = comparison_page(
-        runs, comparisons, summary, answer, title=title, warnings=warnings, failures=failures
+        runs, comparisons, risks, summary, answer, title=title, warnings=warnings, failures=failures
     )
-    write_csv(summary, folder / "summary.csv", index=True)
-    write_csv(tables.values_table(runs), folder / "values.csv", index=True)
-    write_csv(tables.weights_table(runs), folder / "weights.csv")
-    write_csv(tables.trades_table(runs), folder / "trades.csv")
-    write_text(folder / "run.json", _record(runs, failures))
     write_text(folder / "report.html", page)
+    write_text(folder / "run.json", _record(runs, failures))
     _remove_old_tearsheets(folder)
     for done, run in enumerate(runs, 1):
         index = run.index.performance if run.index else None
-        write_text(folder / run.tearsheet, tearsheet(run.label, run.performance, index))
-        if progress:
-            progress(done, len(runs))
+        rival = INDEX if run.index_is_outside else BENCHMARK
+        write_text(folder / run.tearsheet, tearsheet(run.label, run.performance, index, rival))
+        on_sheet(done, len(runs))
+    # Last, since a spreadsheet program may hold one of them open.
+    write_csv(tables.values_table(runs), folder / "values.csv", index=True)
+    write_csv(tables.weights_table(runs), folder / "weights.csv")
+    write_csv(tables.trades_table(runs), folder / "trades.csv")
+    write_csv(summary, folder / "summary.csv", index=True)
     return Report(folder / "report.html", answer.headline, summary)
 
 
@@ -100,6 +107,8 @@ def _record(runs: Sequence[Run], failures: Mapping[str, str]) -> str:
                 "optimizer": run.optimizer.settings(),
                 "settings": run.result.settings.as_dict(),
                 "input_hash": run.result.input_hash,
+                "expected_returns": run.result.forecasts,
+                "track_weights": run.result.has_track_weights,
                 "tearsheet": run.tearsheet,
             }
             for run in runs

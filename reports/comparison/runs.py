@@ -10,11 +10,12 @@ from typing import Any
 import pandas as pd
 
 from sparsefolio.optimizers import MODELS, Optimizer
+from sparsefolio.optimizers.results import OPTIMAL_GAP
 from sparsefolio.reports.rendering.figures import DASHED, INK, Pen
 from sparsefolio.reports.statistics.metrics import Performance
 from sparsefolio.strategies import BacktestResult
 
-INDEX = "Index"
+INDEX, BENCHMARK = "Index", "Benchmark"
 DATE = "date"
 _HOW_SOLVED = ("solver", "effort", "time_limit", "threads", "beam", "relative_gap", "absolute_gap")
 _LONGEST_FILE_NAME = 80
@@ -40,11 +41,56 @@ class Curve:
 class Run(Curve):
     result: BacktestResult
     index: Curve | None
+    followed: Performance | None  # what tracking errors are against: track_weights, or the index
     tearsheet: str  # relative to the report's folder
 
     @property
     def optimizer(self) -> Optimizer:
         return self.result.optimizer
+
+    @property
+    def tracks(self) -> bool:
+        """Whether its risk is measured against an index or a benchmark's weights."""
+        return self.result.settings.track or self.result.has_track_weights
+
+    @property
+    def seeks_return(self) -> bool:
+        """Whether it asks for the most return at a given risk, so that its gaps are in return."""
+        return bool({"max_risk", "max_volatility"}.intersection(self.result.settings.targets))
+
+    @property
+    def keeps_what_is_good(self) -> bool:
+        return self.optimizer.settings().get("keep_within") is not None
+
+    @property
+    def index_is_outside(self) -> bool:
+        """False for a benchmark made of the run's own assets, which shares their advantages."""
+        return self.index is not None and not _index_is_own(self.result)
+
+    @property
+    def index_name(self) -> str:
+        return "the index" if self.index_is_outside else "the benchmark"
+
+    @property
+    def followed_name(self) -> str:
+        return "the benchmark" if self.result.has_track_weights else "the index"
+
+    @property
+    def index_may_lack_dividends(self) -> bool:
+        return self.index_is_outside and self.result.settings.index_yield is None
+
+    @property
+    def tracking_error(self) -> float:
+        return self.performance.tracking_error(self.followed) if self.followed else math.nan
+
+    @property
+    def gaps(self) -> pd.Series:
+        """What the solver left open at each decision. A deliberate excess is no part of it."""
+        return self.result.decisions["gap"]
+
+    @property
+    def proved(self) -> int:
+        return int((self.gaps <= OPTIMAL_GAP).sum())
 
     def shares_market_with(self, other: "Run") -> bool:
         """The same prices, dates and rules, so that only the optimizer differs."""
@@ -77,6 +123,7 @@ def prepare(results: Iterable[BacktestResult]) -> list[Run]:
             performance=_performance(result.value, result, rate),
             result=result,
             index=indices[number],
+            followed=_followed(result, rate),
             tearsheet=f"tearsheets/{files[number]}.html",
         )
         for number, result in enumerate(results)
@@ -135,9 +182,11 @@ def _index_curves(results: Sequence[BacktestResult], rate: float) -> list[Curve 
     for result in sorted(results, key=lambda result: -len(result.value)):
         if (value := result.index_value) is None:
             continue
-        curve = next((curve for curve in curves if curve.performance.value.equals(value)), None)
+        alike = (c for c in curves if c.performance.periods_per_year == result.periods_per_year)
+        curve = next((curve for curve in alike if curve.performance.value.equals(value)), None)
         if curve is None:
-            label = f"{INDEX} for {result.label}" if curves else INDEX
+            name = BENCHMARK if _index_is_own(result) else INDEX
+            label = f"{name} for {result.label}" if curves else name
             label = distinct([label], "{} ({})", (curve.label for curve in curves))[0]
             pen = Pen(f"index-{len(curves)}", INK, DASHED if curves else ())
             curves.append(curve := Curve(label, pen, _performance(value, result, rate)))
@@ -145,18 +194,25 @@ def _index_curves(results: Sequence[BacktestResult], rate: float) -> list[Curve 
     return [own.get(result) for result in results]
 
 
+def _index_is_own(result: BacktestResult) -> bool:
+    own = result.index_value if result.has_track_weights else None
+    return own is not None and result.index_value is not None and own.equals(result.index_value)
+
+
+def _followed(result: BacktestResult, rate: float) -> Performance | None:
+    value = result.index_value
+    return None if value is None else _performance(value, result, rate)
+
+
 def _riskless_rate(results: Sequence[BacktestResult]) -> float:
-    """The first `risk_free` given, as a yearly log return. Sharpe ratios compare only on one."""
-    for result in results:
-        if rate := result.settings.risk_free:
-            growth = math.log1p(rate) if result.settings.simple_returns else rate
-            return growth * result.risk_periods_per_year
-    return 0.0
+    """The first one given, as a yearly log return. Sharpe ratios compare only on one."""
+    return math.log1p(next(filter(None, (result.annual_risk_free for result in results)), 0.0))
 
 
 def _performance(value: pd.Series, result: BacktestResult, rate: float) -> Performance:
-    per_year = result.periods_per_year
-    return Performance(value, result.settings.cash, per_year, math.expm1(rate / per_year))
+    per_year, settings = result.periods_per_year, result.settings
+    stated = settings.periods_per_year is not None
+    return Performance(value, settings.cash, per_year, math.expm1(rate / per_year), stated)
 
 
 def _file_name(label: str) -> str:

@@ -3,31 +3,53 @@
 import math
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pandas as pd
 
-from sparsefolio.reports.comparison.pairs import Comparison
+from sparsefolio.reports.comparison.pairs import Comparison, Pair, RiskComparison
 from sparsefolio.reports.comparison.runs import DATE, Curve, Run, indices_of, model_columns
+from sparsefolio.reports.rendering.pages import number, percent
 from sparsefolio.reports.statistics.metrics import ratio
 
 _TEST = ("sharpe_difference", "low", "high", "p_value")
+_RISK_TEST = ("risk_difference", "risk_low", "risk_high", "risk_p_value")
 _COLUMNS = (
     *("model", "max_assets", "start", "end", "final_value", "total_return", "cagr", "volatility"),
     *("sharpe", "max_drawdown", "cvar", "beta", "tracking_error", "tracking_error_in_sample"),
     *("turnover", "costs", "mean_assets", "risk_measure", "predicted_risk", "realised_risk"),
     *("decisions", "proved", "worst_gap", "skipped"),
     *(f"{kind}{end}" for kind in ("benchmark", "twin") for end in ("", *(f"_{n}" for n in _TEST))),
+    "tested_risk",
+    *(f"{kind}_{name}" for kind in ("benchmark", "baseline", "twin") for name in _RISK_TEST),
 )
 _COUNTS = ("max_assets", "decisions", "proved", "skipped")
 
 
-def summary_table(runs: Sequence[Run], comparisons: Iterable[Comparison]) -> pd.DataFrame:
+def summary_table(
+    runs: Sequence[Run], comparisons: Iterable[Comparison], risks: Iterable[RiskComparison]
+) -> pd.DataFrame:
     """One row for each run and then the index, by label. docs/reports.md defines the columns."""
     rows = {run.label: _curve_figures(run) | _run_figures(run) for run in runs}
     rows |= {index.label: _curve_figures(index) for index in indices_of(runs)}
-    for comparison in comparisons:
-        rows[comparison.run.label] |= _comparison_figures(comparison)
+    for one in comparisons:
+        rows[one.run.label] |= {one.kind: one.rival.label} | _test_figures(one, one.lead, _TEST)
+    for risk in risks:
+        rows[risk.run.label] |= _test_figures(risk, risk.excess, _RISK_TEST)
+        rows[risk.run.label]["tested_risk"] = risk.measure
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="run"), columns=list(_COLUMNS))
     return table.astype(dict.fromkeys(_COUNTS, "Int64"))
+
+
+def main_figures(summary: pd.DataFrame) -> pd.DataFrame:
+    """The few that fit a terminal, spelled."""
+    columns = {
+        "Return": summary["total_return"].map(percent),
+        "CAGR": summary["cagr"].map(percent),
+        "Volatility": summary["volatility"].map(percent),
+        "Sharpe": summary["sharpe"].map(number),
+        "Drawdown": summary["max_drawdown"].map(percent),
+    }
+    return pd.DataFrame(columns).rename_axis("Run").reset_index()
 
 
 def values_table(runs: Sequence[Run]) -> pd.DataFrame:
@@ -73,7 +95,7 @@ def _run_figures(run: Run) -> dict[str, object]:
     decisions, risks = result.decisions, risk_pairs(run)
     return model_columns(run.optimizer) | {
         "beta": performance.beta(index.performance) if index else math.nan,
-        "tracking_error": performance.tracking_error(index.performance) if index else math.nan,
+        "tracking_error": run.tracking_error,
         "tracking_error_in_sample": decisions["tracking_error_in"].mean(),
         "turnover": ratio(result.turnover.sum(), performance.years),
         "costs": result.costs,
@@ -82,19 +104,19 @@ def _run_figures(run: Run) -> dict[str, object]:
         "predicted_risk": risks["predicted_risk"].mean(),
         "realised_risk": risks["realised_risk"].mean(),
         "decisions": len(decisions),
-        "proved": (decisions["status"] == "optimal").sum(),
-        "worst_gap": decisions["gap"].max(),
+        "proved": run.proved,
+        "worst_gap": run.gaps.max(),
         "skipped": len(result.skipped),
     }
 
 
 def risk_pairs(run: Run) -> pd.DataFrame:
     """Predicted and realised risk, for the decisions that were held long enough to have both."""
-    return run.result.decisions[["predicted_risk", "realised_risk"]].astype(float).dropna()
+    risks = run.result.decisions[["predicted_risk", "realised_risk"]].astype(float)
+    return risks.replace([np.inf, -np.inf], np.nan).dropna()  # a total loss has no log return
 
 
-def _comparison_figures(comparison: Comparison) -> dict[str, object]:
-    test = comparison.test
-    values = (comparison.lead, *((test.low, test.high, test.p_value) if test else [math.nan] * 3))
-    figures = {f"{comparison.kind}_{name}": x for name, x in zip(_TEST, values, strict=True)}
-    return {comparison.kind: comparison.rival.label, **figures}
+def _test_figures(pair: Pair, seen: float, names: Sequence[str]) -> dict[str, object]:
+    test = pair.test
+    values = (seen, *((test.low, test.high, test.p_value) if test else [math.nan] * 3))
+    return {f"{pair.kind}_{name}": value for name, value in zip(names, values, strict=True)}

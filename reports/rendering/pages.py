@@ -1,7 +1,8 @@
 """Fill the templates, and spell numbers the same way on every page."""
 
 import math
-from datetime import date
+from collections.abc import Callable
+from datetime import date, datetime, time
 from functools import cache
 from importlib.metadata import version
 
@@ -11,7 +12,16 @@ from sparsefolio.datafeeds.errors import counted
 from sparsefolio.datafeeds.files import StrPath, atomic_write
 
 MISSING = "\N{EN DASH}"
-_PERIODS = {252: "day", 52: "week", 12: "month", 4: "quarter", 1: "year"}
+# With the rows in a year that each name can stand for: a market is open five to seven days a week.
+_PERIODS = {
+    "day": (220, 366),
+    "week": (50, 53),
+    "fortnight": (25.5, 26.5),
+    "month": (11.9, 12.1),
+    "quarter": (3.9, 4.1),
+    "half-year": (1.95, 2.05),
+    "year": (0.98, 1.02),
+}
 
 
 def render(template: str, **content: object) -> str:
@@ -42,17 +52,38 @@ def gap(value: float) -> str:
 
 
 def day(label: object) -> str:
-    """A row's date, or its label in a table without dates."""
-    return f"{label.day} {label:%b %Y}" if isinstance(label, date) else f"row {label}"
+    """A row's date, with its time if it has one, or its label in a table without dates."""
+    if not isinstance(label, date):
+        return f"row {label}"
+    timed = isinstance(label, datetime) and label.time() != time.min
+    return f"{label.day} {label:%b %Y}" + (f" {label:%H:%M}" if timed else "")
 
 
-def period_name(periods_per_year: int) -> str:
-    return _PERIODS.get(periods_per_year, "period")
+def period_name(periods_per_year: float) -> str:
+    names = (name for name, (low, high) in _PERIODS.items() if low <= periods_per_year <= high)
+    return next(names, "period")
 
 
-def frequency_name(periods_per_year: int) -> str:
+def frequency_name(periods_per_year: float) -> str:
     period = period_name(periods_per_year)
-    return {"day": "daily", "period": "periodic"}.get(period, f"{period}ly")
+    return {"day": "daily", "period": "per-period"}.get(period, f"{period}ly")
+
+
+def rows_a_year(periods_per_year: float) -> str:
+    return f"{round(periods_per_year, 2):,g}"
+
+
+def calendar(periods_per_year: float) -> str:
+    """How often there is a row. The count is given wherever the name would not tell it."""
+    name, count = frequency_name(periods_per_year), f"{rows_a_year(periods_per_year)} rows a year"
+    if period_name(periods_per_year) == "period":
+        return count
+    return name if periods_per_year in (252, 52, 12, 4, 1) else f"{name} ({count})"
+
+
+def capital(text: str) -> str:
+    """With its first letter in upper case. The others stay as they are: "CVaR"."""
+    return text[:1].upper() + text[1:]
 
 
 @cache
@@ -64,7 +95,8 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters = (number, percent, money, gap, day, counted, period_name, frequency_name)
+    filters: list[Callable[..., str]] = [number, percent, money, gap, day, counted, capital]
+    filters += [period_name, frequency_name, rows_a_year]
     environment.filters.update({function.__name__: function for function in filters})
     environment.globals.update(version=version, MISSING=MISSING)
     return environment

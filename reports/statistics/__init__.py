@@ -1,1 +1,1 @@
-"""The figures of a value curve, and tests of whether a difference is luck."""
+"""The figures of a value curve."""

@@ -7,7 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from sparsefolio.datafeeds.periods import years_spanned
+
 TAIL = 0.05
+_DUST = 1e-6  # of the capital: what a total loss leaves, since a price must stay above zero
 _FLAT = 1e-12  # a deviation below this is rounding, and no ratio may be built on it
 
 
@@ -19,18 +22,25 @@ class Performance:
         value: By date, from the first purchase on.
         capital: What there was before that purchase. Its costs count in the first return.
         risk_free: The riskless return per period, for the Sharpe ratio.
+        counts_rows: Whether years go by `periods_per_year` even if the dates disagree.
     """
 
     value: pd.Series
     capital: float
-    periods_per_year: int
+    periods_per_year: float
     risk_free: float = 0.0
+    counts_rows: bool = False
 
     @cached_property
     def returns(self) -> pd.Series:
-        """Simple returns, one for each row after the first."""
-        before = np.concatenate([[self.capital], self.value.to_numpy()[1:-1]])
-        return self.value.iloc[1:] / before[: len(self.value) - 1] - 1
+        """Simple returns, one for each row after the first. After a total loss they are zero."""
+        before = np.concatenate([[self.capital], self.value.to_numpy()[1:]])[:-1]
+        left = before > _DUST * self.capital
+        return (self.value.iloc[1:] / np.where(left, before, np.nan) - 1).where(left, 0.0)
+
+    @property
+    def ruined(self) -> bool:
+        return bool(self.value.iloc[-1] <= _DUST * self.capital)
 
     @cached_property
     def drawdown(self) -> pd.Series:
@@ -41,7 +51,9 @@ class Performance:
 
     @property
     def years(self) -> float:
-        return len(self.returns) / self.periods_per_year
+        if self.counts_rows:
+            return len(self.returns) / self.periods_per_year
+        return years_spanned(self.value.index, self.periods_per_year)
 
     @property
     def yearly_risk_free(self) -> float:
@@ -56,7 +68,7 @@ class Performance:
         if not self.years:
             return math.nan
         with np.errstate(over="ignore"):  # a bad price in a run of a few days
-            return float(np.power(1 + self.total_return, 1 / self.years) - 1)
+            return float(np.power(max(1 + self.total_return, 0), 1 / self.years) - 1)
 
     @property
     def volatility(self) -> float:
@@ -69,6 +81,8 @@ class Performance:
 
     @property
     def sharpe(self) -> float:
+        if self.ruined:  # the mean return can be positive all the same
+            return math.nan
         excess = (self.returns.mean() - self.risk_free) * self.periods_per_year
         return ratio(excess, self.volatility)
 

@@ -114,7 +114,9 @@ def _quantstats_rows(performance: Performance) -> dict[str, str]:
         "Max Consecutive Losses": number(stats.consecutive_losses(returns), 0),
         "Expected Daily": percent(stats.expected_return(returns)),
     }
-    if performance.varies:
+    if performance.ruined:  # these rest on a mean return, which can be positive all the same
+        rows |= dict.fromkeys(("Sortino", "Smart Sortino", "Omega", "Kelly Criterion"), MISSING)
+    elif performance.varies:
         rows["Prob. Sharpe Ratio"] = percent(stats.probabilistic_sharpe_ratio(returns, **terms))
         rows["Smart Sharpe"] = number(stats.smart_sharpe(returns, **terms))
         rows["Skew"] = number(stats.skew(returns))
@@ -149,7 +151,9 @@ def _mended(performance: Performance) -> dict[str, str]:
         "Sharpe": number(performance.sharpe),
         "Volatility (ann.)": percent(performance.volatility),
         "Calmar": number(ratio(performance.cagr, -performance.max_drawdown)),
-        "Risk-Adjusted Return": percent(ratio(performance.cagr, exposure)),
+        "Risk-Adjusted Return": percent(
+            ratio(performance.cagr, 1 if performance.ruined else exposure)
+        ),
         "Daily Value-at-Risk": percent(worst.max()),
         "Expected Shortfall (cVaR)": percent(performance.cvar),
     }
@@ -169,11 +173,13 @@ def _drawdown_rows(performance: Performance) -> dict[str, str]:
 
 def _trailing(performance: Performance) -> dict[str, str]:
     """Returns over the last months, left out where the run is shorter than the name says."""
-    rows = {}
+    if not performance.years:
+        return {}
+    rows, per_year = {}, len(performance.returns) / performance.years
     for name, months in _TRAILING_MONTHS.items():
-        periods, rest = divmod(performance.periods_per_year * months, 12)
-        rows[name] = MISSING
-        if not rest and periods <= len(performance.returns):
+        exact = per_year * months / 12
+        periods, rows[name] = round(exact), MISSING
+        if math.isclose(periods, exact, rel_tol=0.01) and periods <= len(performance.returns):
             growth = (1 + performance.returns.to_numpy()[-periods:]).prod()
             rows[name] = percent(growth ** min(1, 12 / months) - 1)
     return rows
@@ -193,13 +199,13 @@ def _against(run: Performance, index: Performance) -> dict[str, str]:
     }
 
 
-def _applies(name: str, periods_per_year: int) -> bool:
+def _applies(name: str, periods_per_year: float) -> bool:
     """No row about months for quarterly data, and so on."""
     needs = {"Month": 12, "MTD": 12, "Quarter": 4}
     return all(periods_per_year >= least for word, least in needs.items() if word in name)
 
 
-def _renamed(name: str, periods_per_year: int) -> str:
+def _renamed(name: str, periods_per_year: float) -> str:
     """The row's name for the data's real frequency. quantstats calls every period a day."""
     period = period_name(periods_per_year).title()
     frequency = frequency_name(periods_per_year).title()

@@ -33,8 +33,8 @@ _WORST_DRAWDOWNS = 10
 _LEAST_WINDOW = 6  # returns in a rolling figure
 
 
-def tearsheet(label: str, run: Performance, index: Performance | None) -> str:
-    """The page of the run called `label`, against the index if there is one."""
+def tearsheet(label: str, run: Performance, index: Performance | None, rival: str = "Index") -> str:
+    """The page of the run called `label`, against the index, called `rival`, if there is one."""
     dated = isinstance(run.value.index, pd.DatetimeIndex)
     if not dated:
         run, index = _on_nominal_dates(run), index and _on_nominal_dates(index)
@@ -45,18 +45,20 @@ def tearsheet(label: str, run: Performance, index: Performance | None) -> str:
             label=label,
             run=run,
             dated=dated,
-            columns=["Index", "Strategy"][-len(sides) :],
+            columns=[rival, "Strategy"][-len(sides) :],
             sections=rows.metric_sections(run, index),
             years=pd.concat([rows.compounded(side.returns, "Y") for side in sides], axis=1),
             drawdowns=rows.drawdowns(run)[:_WORST_DRAWDOWNS],
-            charts=list(_charts(run, index)),
+            charts=list(_charts(run, index, rival)),
         )
 
 
 def _on_nominal_dates(performance: Performance) -> Performance:
-    """quantstats needs dates. A backtest takes an undated row to be a week."""
-    dates = pd.date_range("2000-01-07", periods=len(performance.value), freq="7D")
-    return replace(performance, value=performance.value.set_axis(dates))
+    """quantstats needs dates."""
+    days = np.arange(len(performance.value)) * 364 / performance.periods_per_year
+    whole = performance.periods_per_year <= 364
+    dates = pd.Timestamp("2000-01-07") + pd.to_timedelta(days.round() if whole else days, "D")
+    return replace(performance, value=performance.value.set_axis(dates), counts_rows=True)
 
 
 @contextmanager
@@ -77,7 +79,9 @@ def _quantstats_contained() -> Iterator[None]:
         fonts.setLevel(level)
 
 
-def _charts(run: Performance, index: Performance | None) -> Iterator[tuple[str, Markup]]:
+def _charts(
+    run: Performance, index: Performance | None, rival: str
+) -> Iterator[tuple[str, Markup]]:
     """quantstats' plots with their titles, without those that the run is too short for."""
     from quantstats import plots
 
@@ -86,25 +90,25 @@ def _charts(run: Performance, index: Performance | None) -> Iterator[tuple[str, 
     returns = _from_start(run).rename("Strategy")
     benchmark = None
     if index is not None and rows.quantstats_reads(index):
-        benchmark = _from_start(index).rename("Index")
+        benchmark = _from_start(index).rename(rival)
 
     yield _chart("Cumulative return", plots.returns(returns, benchmark, **_PLAIN), height=3.6)
     if run.max_drawdown < 0:
         yield _chart("Drawdown", plots.drawdown(returns, **_PLAIN))
-    half_year = run.periods_per_year // 2
+    half_year = int(run.periods_per_year / 2)
     if run.varies and _LEAST_WINDOW <= half_year <= len(run.returns) / 1.5:
-        yield from _rolling_charts(run, index if benchmark is not None else None, half_year)
+        yield from _rolling_charts(run, index if benchmark is not None else None, rival, half_year)
     if run.periods_per_year >= 12:
         yield _monthly_heatmap(run.returns)
 
 
 def _rolling_charts(
-    run: Performance, index: Performance | None, half_year: int
+    run: Performance, index: Performance | None, rival: str, half_year: int
 ) -> Iterator[tuple[str, Markup]]:
     from quantstats import plots
 
     returns = run.returns.rename("Strategy")
-    benchmark = None if index is None else index.returns.rename("Index")
+    benchmark = None if index is None else index.returns.rename(rival)
     window = {"period": half_year, "periods_per_year": run.periods_per_year}
     volatility = plots.rolling_volatility(returns, benchmark, **window, **_PLAIN)
     yield _chart("Volatility over six months, as a yearly figure", volatility)
@@ -118,7 +122,7 @@ def _rolling_charts(
         mean.set_ydata([np.mean(np.asarray(curve.get_ydata()))] * 2)
         beta.axes[0].relim()
         beta.axes[0].autoscale()
-        yield _chart("Beta to the index over six months", beta, shares=False)
+        yield _chart(f"Beta to the {rival.lower()} over six months", beta, shares=False)
 
 
 def _from_start(performance: Performance) -> pd.Series:
@@ -139,7 +143,7 @@ def _chart(
     for label in axes.get_xticklabels():
         label.set(rotation=0, horizontalalignment="center")
     for line in axes.lines:
-        if line.get_label() == "Index":
+        if line.get_label() in ("Index", "Benchmark"):
             line.set_color(INK)  # pale yellow is hard to see on white
         elif line.get_linestyle() == "--":
             line.set_linewidth(0.8)

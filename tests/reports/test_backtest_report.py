@@ -1,3 +1,4 @@
+import io
 import json
 import re
 from dataclasses import replace
@@ -5,13 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 from sparsefolio.datafeeds import DataWarning
-from sparsefolio.optimizers import LAM, EqualWeight, Markowitz
+from sparsefolio.optimizers import LAM, LAMAD, MAD, CVaR, EqualWeight, Markowitz
 from sparsefolio.reports import write_report
 from sparsefolio.reports.comparison import report as backtest_report
 from sparsefolio.reports.comparison.charts import _thinned
 from sparsefolio.reports.comparison.paper_grid import write_value_grid
+from sparsefolio.reports.comparison.plot import plot_backtest
+from sparsefolio.reports.tearsheet import sheet
 from sparsefolio.strategies import backtest
 from support.backtests import average_of, random_prices
 from support.reports import HOSTILE, Page, run_earning
@@ -58,18 +62,18 @@ def test_26_weeks_of_0_6_per_cent(tmp_path):
     write_report([run_earning([0.006] * 26, index)], tmp_path)
     row = Page(tmp_path / "report.html").table("Total return")["Run"]
     assert (row["Total return"], row["Return a year (CAGR)"]) == ("16.83%", "36.49%")
-    sheet = Page(tmp_path / "tearsheets" / "run.html").table("Metric")
-    assert sheet["Cumulative Return"]["Strategy"] == "16.83%"
-    assert sheet["CAGR"]["Strategy"] == "36.49%"
+    metrics = Page(tmp_path / "tearsheets" / "run.html").table("Metric")
+    assert metrics["Cumulative Return"]["Strategy"] == "16.83%"
+    assert metrics["CAGR"]["Strategy"] == "36.49%"
 
 
 def test_the_page_and_the_tearsheets_agree(folder):
     page = Page(folder / "report.html").table("Total return")
     for run in json.loads((folder / "run.json").read_text())["runs"]:
-        sheet = Page(folder / run["tearsheet"]).table("Metric")
+        metrics = Page(folder / run["tearsheet"]).table("Metric")
         for column, row in SHARED_ROWS.items():
-            assert sheet[row]["Strategy"] == page[run["label"]][column]
-            assert sheet[row]["Index"] == page["Index"][column]
+            assert metrics[row]["Strategy"] == page[run["label"]][column]
+            assert metrics[row]["Index"] == page["Index"][column]
 
 
 def test_values_are_saved_to_the_last_digit(folder, results):
@@ -192,9 +196,113 @@ def test_skipped_windows_open_gaps_and_warnings_are_listed(report, results):
         results[0], skipped=skipped, decisions=decisions, warnings=("Odd.",), has_membership=True
     )
     text = report([result, replace(results[2], has_membership=True)]).text
-    for part in ("2 Oct 2020: Out of reach.", "4 of 8 proved", "at most 12.50%", "Odd. (LAM K=2)"):
+    for part in ("2 Oct 2020: Out of reach.", "0 of 4 proved", "at most 12.50%", "Odd. (LAM K=2)"):
         assert part in text
     assert "Survivorship" not in text
+
+
+def test_only_the_limited_models_proofs_are_counted(report, results):
+    assert "All 8 proved optimal" in report(results).text
+    assert "proved optimal" not in report(results[2:]).text
+
+
+def test_a_strip_below_one_per_cent_has_a_decimal(report):
+    result = backtest(EqualWeight(), random_prices(rows=12, assets=400))
+    assert "A full strip is 0.3%." in report([result]).text
+
+
+def test_a_stated_yield_replaces_the_caution_on_dividends(report, results):
+    assert "^SP500TR" in report(results[2:]).text
+    text = report([backtest(Markowitz(), PRICES, INDEX, index_yield=0.02, **RULES)]).text
+    assert "leaves out dividends" not in text
+    assert "The index, with dividends of 2.00% a year added, made it" in text
+
+
+def test_each_run_is_tested_on_the_risk_that_it_minimises(report, tmp_path):
+    models = [LAMAD(max_assets=1, effort="search"), MAD(), CVaR(), EqualWeight()]
+    runs = [backtest(model, PRICES, INDEX, **RULES) for model in models]
+    page = report(runs)
+    summary = read(tmp_path / "summary.csv")
+    assert list(summary["tested_risk"][:4]) == ["MAD", "MAD", "volatility", "volatility"]
+    one, index = summary.loc["LAMAD K=1"], runs[0].index_returns
+    rivals = {"twin": runs[1].returns, "baseline": runs[3].returns, "benchmark": index}
+    for kind, returns in rivals.items():
+        excess = MAD().risk_of(runs[0].returns) / MAD().risk_of(returns) - 1
+        assert one[f"{kind}_risk_difference"] == pytest.approx(excess)
+        assert one[f"{kind}_risk_low"] < excess < one[f"{kind}_risk_high"]
+    shown = page.table("Risk difference")["LAMAD K=1"]["Risk difference"]
+    assert shown == f"{one['benchmark_risk_difference']:+.1%}"
+    assert "corrected for making 8 comparisons" in page.text
+
+
+def test_clearly_less_risk_is_called_so_and_luck_is_not(report):
+    index, noise = np.random.default_rng(0).normal(0, 0.02, (2, 200))
+    returns = {"Calm": 0.6 * index + 0.1 * noise, "Alike": 0.8 * index + 0.6 * noise}
+    page = report([run_earning(own, index, label=label) for label, own in returns.items()])
+    readings = {name: row["Reading"] for name, row in page.table("Risk difference").items()}
+    assert readings == {"Calm": "Less risky", "Alike": "Could be luck"}
+    assert "1 of 2 runs had clearly less risk than the index" in page.text
+
+
+def test_trackers_are_tested_on_their_tracking_error(report, tmp_path):
+    models = [LAM(max_assets=2), Markowitz()]
+    report([backtest(model, PRICES, INDEX, track=True, **RULES) for model in models])
+    summary = read(tmp_path / "summary.csv")
+    few, every = summary["tracking_error"][:2]
+    assert summary.loc["LAM K=2", "twin_risk_difference"] == pytest.approx(few / every - 1)
+    assert summary["benchmark_risk_difference"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("freq", "rows", "words"),
+    [
+        ("D", 800, "daily (365 rows a year)"),
+        ("B", 800, "daily"),
+        ("2W", 60, "fortnightly (26 rows a year)"),
+        ("11D", 90, "33.2 rows a year"),
+        ("6h", 1600, "1,460 rows a year"),
+        ("2QE", 9, "half-yearly (2 rows a year)"),
+    ],
+)
+def test_a_steady_20_per_cent_on_any_calendar(tmp_path, monkeypatch, freq, rows, words):
+    monkeypatch.setattr(sheet, "_charts", lambda *_: [])
+    dates = pd.date_range("2020-01-01", periods=rows, freq=freq)
+    years = (dates - dates[0]) / pd.Timedelta(days=365.25)
+    prices = pd.DataFrame({"A": 100 * 1.2 ** years.to_numpy()}, dates)
+    written = write_report([backtest(EqualWeight(), prices, split=dates[2 + rows // 50])], tmp_path)
+    assert written.summary["cagr"].item() == pytest.approx(0.2, abs=0.001)
+    assert f"1 asset, {words} ·" in Page(written.path).text
+    rows = Page(tmp_path / "tearsheets" / "equal-weight.html").table("Metric")
+    assert float(rows["1Y"]["Strategy"][:-1]) == pytest.approx(20, abs=0.3)
+
+
+def test_a_total_loss_is_said_first_and_wins_nothing(tmp_path):
+    index = np.random.default_rng(0).normal(0, 0.02, 60)
+    gone = run_earning([*index[:40] + 0.06, -1 + 1e-12, *[0] * 19], index, label="Gone")
+    written = write_report([gone, run_earning(index - 0.01, index, label="Poor")], tmp_path)
+    assert written.headline.startswith("Gone lost everything. Of the rest: Poor did not beat")
+    row = Page(written.path).table("Total return")["Gone"]
+    assert row["Total return"] == row["Return a year (CAGR)"] == row["Worst drawdown"] == "-100.00%"
+    assert np.isnan(written.summary.loc["Gone", "sharpe"])
+    for path in tmp_path.rglob("*.html"):
+        assert not re.search(r"\b(nan|inf|None)\b", Page(path).text)
+
+
+def test_a_report_shows_its_answer_in_a_notebook(tmp_path, report):
+    written = write_report([run_earning([0.1, -0.5], label=HOSTILE)], tmp_path)
+    assert repr(written).startswith(f"{HOSTILE} lost 45.00%.\n  Page  {written.path}")
+    html = Page(written._repr_html_())
+    assert HOSTILE not in html.source
+    assert html.table("Return")[HOSTILE]["Drawdown"] == "-50.00%"
+
+
+def test_a_backtest_is_drawn_on_the_users_axes(results):
+    axes = Figure().subplots()
+    axes.plot(PRICES.index[30:32], [1e5, 1e5], label="Mine")
+    assert plot_backtest(replace(results[0], label="$a^$"), axes) is axes
+    assert [text.get_text() for text in axes.get_legend().texts] == ["Mine", "$a^$", "Index"]
+    np.testing.assert_allclose(axes.lines[1].get_ydata(), results[0].value)
+    axes.figure.savefig(io.BytesIO())
 
 
 def test_the_riskless_rate_holds_for_every_sharpe_ratio(tmp_path, report):
@@ -210,7 +318,7 @@ def test_prices_without_dates_and_an_older_report_in_the_folder(tmp_path):
     (tmp_path / "tearsheets" / "mine.html").write_text("Not a tear-sheet")
     write_report([backtest(EqualWeight(), PRICES.reset_index(drop=True))], tmp_path)
     sheets = sorted((tmp_path / "tearsheets").iterdir())
-    assert [sheet.name for sheet in sheets] == ["equal-weight.html", "mine.html"]
+    assert [path.name for path in sheets] == ["equal-weight.html", "mine.html"]
     assert "to row 69" in Page(tmp_path / "report.html").text
     assert "made up" in Page(sheets[0]).text
 

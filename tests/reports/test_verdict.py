@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -11,14 +13,20 @@ MARKET = generator.normal(0.003, 0.02, 200)
 NOISE = generator.normal(0, 0.002, 200)
 NOISE -= NOISE.mean()
 CLEARLY, BARELY = 0.004, 0.0001
+DIVIDENDS = 0.03 / 52
 
 
-def headline(edges, periods=200):
+def headline(edges, periods=200, *, index_yield=0, members=True):
     results = [
-        run_earning((MARKET + NOISE + edge)[:periods], MARKET[:periods], label=label)
+        run_earning(
+            (MARKET + NOISE + edge)[:periods],
+            MARKET[:periods],
+            label=label,
+            index_yield=index_yield,
+        )
         for label, edge in zip("ABC", edges, strict=False)
     ]
-    runs = prepare(results)
+    runs = prepare(replace(result, has_membership=members) for result in results)
     return verdict(runs, compare(runs)).headline.replace(" the index on return for risk", " it")
 
 
@@ -37,6 +45,33 @@ def headline(edges, periods=200):
 )
 def test_the_headline_claims_no_more_than_the_test_found(edges, expected):
     assert headline(edges) == expected
+
+
+@pytest.mark.parametrize(
+    ("edges", "index_yield", "members", "expected"),
+    [
+        ([DIVIDENDS], None, True, "The index's missing dividends could explain why A led it."),
+        ([DIVIDENDS], 0, True, "A beat it, by more than luck would explain."),
+        ([DIVIDENDS], 0.035, True, "A did not beat it, though the shortfall could be luck."),
+        ([CLEARLY], None, True, "A beat it, by more than luck would explain."),
+        ([CLEARLY], 0.02, False, "Survivorship bias could explain why A led it."),
+        (
+            [DIVIDENDS, CLEARLY],
+            None,
+            True,
+            "Of 2 runs, only B beat it, by more than luck or a head start would explain.",
+        ),
+        (
+            [BARELY, DIVIDENDS],
+            None,
+            False,
+            "Luck, the index's missing dividends or survivorship bias could explain why both runs "
+            "led it.",
+        ),
+    ],
+)
+def test_no_headline_claims_what_a_head_start_could_explain(edges, index_yield, members, expected):
+    assert headline(edges, index_yield=index_yield, members=members) == expected
 
 
 def test_a_short_run_proves_nothing():

@@ -11,7 +11,7 @@ PACKAGES = sorted(set().union(*LAYERS))
 FOLDERS = {
     "cli": ["commands", "options"],
     "reports": ["frontier", "comparison", "tearsheet", "statistics", "rendering", "templates"],
-    "strategies": ["studies", "simulation", "trading", "policy"],
+    "strategies": ["studies", "walks", "simulation", "trading", "policy", "inference"],
     "optimizers": ["models", "limits", "estimates", "solvers"],
     "optimizers/solvers": ["general", "native", "kernels"],
     "optimizers/solvers/native": ["search", "proof"],

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sparsefolio.reports.statistics.significance import sharpe_differences
+from sparsefolio.strategies.inference.differences import sharpe_differences
 
 
 def equal_sharpes(generator, series, periods, *, clustered=False):

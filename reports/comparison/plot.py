@@ -1,0 +1,20 @@
+"""What `BacktestResult.plot` draws: the comparison page's first chart, for one run."""
+
+from matplotlib.axes import Axes
+
+from sparsefolio.reports.comparison.charts import draw_values
+from sparsefolio.reports.comparison.runs import indices_of, prepare
+from sparsefolio.reports.rendering.figures import canvas
+from sparsefolio.strategies import BacktestResult
+
+
+def plot_backtest(result: BacktestResult, ax: Axes | None = None) -> Axes:
+    """Draw the run's value and its index, on `ax` or else on a new figure."""
+    runs = prepare([result])
+    with canvas(ax) as axes:
+        drawn = len(axes.lines)
+        draw_values(axes, runs)
+        for line, curve in zip(axes.lines[drawn:], [*runs, *indices_of(runs)], strict=False):
+            line.set_label(curve.label)
+        axes.legend(frameon=False)
+    return axes

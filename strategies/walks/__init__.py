@@ -1,0 +1,1 @@
+"""Walks forward with no broker: what risk to expect, and how many assets it takes."""

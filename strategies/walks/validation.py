@@ -1,0 +1,158 @@
+"""What risk to expect of today's portfolio, from how the same decision fared in the past."""
+
+import warnings
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsefolio.datafeeds import DataWarning
+from sparsefolio.datafeeds.errors import counted
+from sparsefolio.datafeeds.periods import row_label
+from sparsefolio.optimizers import Optimizer, Portfolio
+from sparsefolio.optimizers.display import Card, Shown, percent
+from sparsefolio.optimizers.progress import Progress, as_callback
+from sparsefolio.strategies.inference import ranges
+from sparsefolio.strategies.inference.ranges import Prediction, Spell
+from sparsefolio.strategies.inference.scores import Yardstick
+from sparsefolio.strategies.inputs import Inputs
+from sparsefolio.strategies.policy.decisions import decide
+from sparsefolio.strategies.policy.history import Floats
+from sparsefolio.strategies.policy.schedule import sampled_rows
+from sparsefolio.strategies.policy.window import Window
+from sparsefolio.strategies.walks.walk import Walk
+
+_ONLY = "portfolio"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Validation(Shown):
+    """The risk to expect. A volatility or tracking error is yearly; CVaR and MAD are per period.
+
+    Attributes:
+        measure: The risk's name, such as "volatility" or "tracking error".
+        predicted: For the portfolio chosen on the last row, by its own window.
+        expected: The same, corrected by how far past predictions fell short.
+        low: With `high`, a range for that portfolio's true risk,
+        coverage: and the share of the time that such a range should hold it.
+        past_predicted: Over all the past windows together.
+        past_realised: The risk that followed them.
+        windows: By decision date: predicted, realised, and the returns that it was held for.
+    """
+
+    measure: str
+    yearly: bool
+    predicted: float
+    expected: float
+    low: float
+    high: float
+    coverage: float
+    past_predicted: float
+    past_realised: float
+    windows: pd.DataFrame
+
+    def as_dict(self) -> dict[str, Any]:
+        """The figures, ready for JSON. `windows` is their number."""
+        figures = {field.name: getattr(self, field.name) for field in fields(self)}
+        return figures | {"windows": len(self.windows)}
+
+    def _card(self) -> Card:
+        past = (
+            f"{percent(self.past_predicted)} predicted, and {percent(self.past_realised)} followed"
+        )
+        if self.past_predicted > 0.01 * self.past_realised > 0:
+            past += f" ({self.past_realised / self.past_predicted:.2f} times as much)"
+        span = f"{self.coverage:.0%} range: {percent(self.low)} to {percent(self.high)}"
+        hold = counted(int(self.windows["returns"].median()), "period")
+        return Card(
+            f"What to expect: {self.measure}, {'a year' if self.yearly else 'a period'}",
+            {
+                f"On {len(self.windows)} past windows": past,
+                "Predicted now": percent(self.predicted),
+                "Expect": f"{percent(self.expected)} ({span})",
+            },
+            notes=[
+                f"The same decision was repeated from {row_label(self.windows.index[0])} on, and "
+                f"held for about {hold} each time. The range is for the true risk over such a "
+                "spell, if the future is like that past."
+            ],
+        )
+
+
+def validate(
+    optimizer: Optimizer,
+    prices: pd.DataFrame,
+    index: pd.Series | pd.DataFrame | None = None,
+    *,
+    predicted: float | None = None,
+    membership: pd.DataFrame | None = None,
+    expected_returns: Any = None,
+    track_weights: Any = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Validation:
+    """Repeat a decision on past windows, and say what risk to expect of the latest.
+
+    Args:
+        predicted: The `risk` of the portfolio chosen on the last row, if that is solved already.
+        **settings: As for `backtest`, like the other arguments, but with no costs, lag or lots.
+            Without a `split` or a `window` it starts halfway, and without `rebalance` it decides
+            about twenty times.
+    """
+    market = Inputs.of(prices, index, membership, expected_returns, track_weights)
+    walk, yardstick = Walk(optimizer, market, settings), Yardstick.of(optimizer)
+
+    def choose(window: Window, held: Mapping[Hashable, Floats]) -> dict[str, Portfolio]:
+        holdings = held.get(_ONLY, np.zeros(len(window.eligible)))
+        decision = decide(optimizer, walk.settings, window, holdings, walk.history.row)
+        return {_ONLY: decision.portfolio}
+
+    walk.run(choose, as_callback(progress, "rows"))
+    spells = _spells(walk, yardstick)
+    if len(spells) < ranges.FEWEST_SPELLS:
+        raise ValueError(
+            f"A validation needs {ranges.FEWEST_SPELLS} past decisions that were each held for "
+            f"{ranges.FEWEST_IN_SPELL} returns or more, and these prices give {len(spells)}. "
+            "Give more dates, or a shorter window."
+        )
+    for message in walk.warnings:
+        warnings.warn(message, DataWarning, stacklevel=2)
+    if predicted is None:
+        predicted = choose(walk.window(), {})[_ONLY].risk
+    now = _prediction(walk, walk.history.row, predicted, yardstick)
+    outlook = ranges.outlook(list(spells.values()), now, yardstick)
+    factor = yardstick.yearly_factor(walk.per_year)
+    rows = [(past.risk, yardstick.risk(own), len(own)) for past, own in spells.values()]
+    table = pd.DataFrame(rows, walk.dates[list(spells)], ["predicted", "realised", "returns"])
+    table[["predicted", "realised"]] *= factor
+    followed = np.concatenate([spell.returns for spell in spells.values()])
+    return Validation(
+        measure=yardstick.name(tracking=walk.tracking),
+        yearly=yardstick.measure == "variance",
+        predicted=factor * now.risk,
+        expected=factor * outlook.expected,
+        low=factor * outlook.low,
+        high=factor * outlook.high,
+        coverage=ranges.COVERAGE,
+        past_predicted=yardstick.average(table["predicted"], table["returns"]),
+        past_realised=factor * float(yardstick.risk(followed)),
+        windows=table.rename_axis("date"),
+    )
+
+
+def _spells(walk: Walk, yardstick: Yardstick) -> dict[int, Spell]:
+    """By the row of the decision, for those that were held long enough."""
+    spells = {}
+    for track in walk.tracks.values():
+        for (row, portfolio), end in zip(track.portfolios.items(), track.ends, strict=True):
+            if len(returns := walk.returns(track, row, end)) >= ranges.FEWEST_IN_SPELL:
+                spells[row] = Spell(_prediction(walk, row, portfolio.risk, yardstick), returns)
+    return spells
+
+
+def _prediction(walk: Walk, row: int, risk: float, yardstick: Yardstick) -> Prediction:
+    known = len(sampled_rows(walk.dates[: row + 1], walk.settings)) - 1
+    window = range(known - (walk.settings.window or known), known)
+    return Prediction(yardstick.in_return_units(risk), window)

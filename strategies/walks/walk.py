@@ -1,0 +1,144 @@
+"""Many portfolios walked forward side by side, on a backtest's windows and with free trading."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsefolio.datafeeds.periods import row_label
+from sparsefolio.optimizers import InfeasibleError, Optimizer, Portfolio, SolveError
+from sparsefolio.optimizers.progress import Callback
+from sparsefolio.strategies.inputs import Inputs
+from sparsefolio.strategies.policy.history import Floats, History
+from sparsefolio.strategies.policy.schedule import (
+    Schedule,
+    returns_per_year,
+    sampled_rows,
+    split_row,
+)
+from sparsefolio.strategies.policy.window import Window, period_returns, window_of
+from sparsefolio.strategies.settings import Settings
+from sparsefolio.strategies.simulation.journal import Journal
+from sparsefolio.strategies.simulation.runner import Run
+
+# From a window, and the weights that each name holds, to each name's next portfolio.
+Chooser = Callable[[Window, Mapping[Hashable, Floats]], Mapping[Any, Portfolio]]
+
+_OF_A_BROKER = ("cash", "cost_bps", "fee", "lag", "whole_shares", "lot_size", "min_order")
+_DECISIONS = 20  # where no schedule is given,
+_SHORTEST_HOLD = 8  # unless they would be held for fewer returns than this
+
+
+@dataclass(eq=False)
+class Track:
+    """What one name held, from a value of 1 on the row of its first portfolio."""
+
+    units: Floats
+    portfolios: dict[int, Portfolio] = field(default_factory=dict)  # by row
+    values: list[float] = field(default_factory=lambda: [1.0])
+    turnover: float = 0.0
+
+    @property
+    def start(self) -> int:
+        return next(iter(self.portfolios))
+
+    @property
+    def ends(self) -> list[int]:
+        """The row until which each portfolio was held."""
+        return [*list(self.portfolios)[1:], self.start + len(self.values) - 1]
+
+
+class Walk:
+    """Takes `backtest`'s settings, but for those of a broker.
+
+    Without a `split` or a `window` it starts halfway, and without `rebalance` it decides about
+    twenty times.
+    """
+
+    def __init__(self, optimizer: Optimizer, market: Inputs, keywords: Mapping[str, Any]) -> None:
+        for name in (name for name in _OF_A_BROKER if keywords.get(name)):
+            raise ValueError(f"This walk has no broker, so leave out {name}, or run a backtest.")
+        self.market, self.dates = market, market.prices.index
+        self.settings = _with_schedule(Settings.of(keywords), self.dates)
+        self._weighs_risk = optimizer.takes_target
+        self._split, self._index = Run(optimizer, self.settings).prepare(market)
+        benchmark = market.tables.track_weights
+        weights = None if benchmark is None else benchmark.to_numpy()
+        self.tracking = self.settings.track or benchmark is not None
+        self.per_year = returns_per_year(self.dates, self.settings)
+        self.history = History(market.prices.columns, self.settings.carry, weights)
+        self.journal = Journal(self.history, self.settings)
+        self.tracks: dict[Hashable, Track] = {}
+
+    def run(self, choose: Chooser, progress: Callback) -> None:
+        """A name that gets no portfolio from a window keeps what it holds."""
+        history, rows = self.history, len(self.dates)
+        schedule = Schedule(self.settings, self._split)
+        index = np.full(rows, np.nan) if self._index is None else self._index.closes.to_numpy()
+        for bar in zip(self.dates, self.market.prices.to_numpy(), index, strict=True):
+            history.append(*bar)
+            closes = np.nan_to_num(history.last)
+            for track in self.tracks.values():
+                track.values.append(float((track.units * closes).sum()))
+            if schedule.is_due(history.dates) and history.row < rows - 1:
+                self._decide(choose, closes)
+            progress(max(history.row + 1 - self._split, 0), rows - self._split)
+        if not self.tracks and self.journal.failures:
+            row, error = self.journal.failures[0]
+            raise type(error)(f"No portfolio on {row_label(self.dates[row])}, or later. {error}")
+
+    def window(self) -> Window:
+        """That of the current row."""
+        tables = self.market.tables
+        return window_of(self.settings, self.history, tables, weighs_risk=self._weighs_risk)
+
+    def returns(self, track: Track, first: int, last: int) -> Floats:
+        """Between two rows, of the kind that was estimated on, and net of what is tracked."""
+        rows = first + sampled_rows(self.dates[first : last + 1], self.settings)
+        own = period_returns(np.array(track.values)[rows - track.start], self.settings)
+        if not self.tracking:
+            return own
+        return own - period_returns(self.history.index_closes(rows), self.settings)
+
+    @property
+    def returns_ahead(self) -> int:
+        return len(sampled_rows(self.dates[self._split :], self.settings)) - 1
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.market.warnings, *self.journal.warnings)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*(self._index.notes if self._index else ()), *self.journal.absences)
+
+    def _decide(self, choose: Chooser, closes: Floats) -> None:
+        held = {name: one.units * closes / one.values[-1] for name, one in self.tracks.items()}
+        try:
+            window = self.window()
+            self.journal.record(window)
+            chosen = choose(window, held)
+        except (InfeasibleError, SolveError) as error:
+            self.journal.failures.append((self.history.row, error))
+            return
+        for name, portfolio in chosen.items():
+            weights = np.zeros(len(closes))
+            weights[window.eligible] = portfolio.weights.to_numpy()
+            track = self.tracks.setdefault(name, Track(weights))
+            track.portfolios[self.history.row] = portfolio
+            track.turnover += float(np.abs(weights - held.get(name, weights)).sum() / 2)
+            track.units = track.values[-1] * weights / np.where(weights > 0, closes, 1)
+
+
+def _with_schedule(settings: Settings, dates: pd.Index) -> Settings:
+    if settings.split is None and settings.window is None:
+        settings = replace(settings, split=dates[len(dates) // 2])
+    if settings.rebalance is not None:
+        return settings
+    later = dates[split_row(dates, settings) :]
+    returns = max(len(sampled_rows(later, settings)) - 1, 1)
+    hold = max(math.ceil(returns / _DECISIONS), min(_SHORTEST_HOLD, returns // 4))
+    return replace(settings, rebalance=max(round(hold * (len(later) - 1) / returns), 1))
