@@ -8,7 +8,17 @@ from sparsefolio.datafeeds.prices import load_prices, load_returns
 from sparsefolio.datafeeds.quality import Finding, inspect_prices
 from sparsefolio.datafeeds.returns import log_returns, simple_returns
 from sparsefolio.datafeeds.sample import load_sample
-from sparsefolio.datafeeds.tables import load_groups, load_holdings, load_membership
+from sparsefolio.datafeeds.tables import (
+    load_expected_returns,
+    load_exposures,
+    load_factor_model,
+    load_groups,
+    load_holdings,
+    load_lot_sizes,
+    load_membership,
+    load_tickers,
+    load_weights,
+)
 from sparsefolio.datafeeds.yahoo.fetch import fetch_prices
 
 __all__ = [
@@ -21,13 +31,19 @@ __all__ = [
     "fetch_prices",
     "fill_gaps",
     "inspect_prices",
+    "load_expected_returns",
+    "load_exposures",
+    "load_factor_model",
     "load_groups",
     "load_holdings",
+    "load_lot_sizes",
     "load_membership",
     "load_orlib",
     "load_prices",
     "load_returns",
     "load_sample",
+    "load_tickers",
+    "load_weights",
     "log_returns",
     "periods_per_year",
     "simple_returns",

@@ -1,14 +1,20 @@
 """Loading prices and returns from files."""
 
 import logging
-import warnings
 
 import pandas as pd
 
-from sparsefolio.datafeeds.errors import DataError, DataWarning
+from sparsefolio.datafeeds.errors import DataError
 from sparsefolio.datafeeds.files import StrPath
 from sparsefolio.datafeeds.orlib import NOMINAL_DATES, OrlibMoments, OrlibPrices
-from sparsefolio.datafeeds.reader.options import DateOrder, DecimalMark, ReadOptions, Unit
+from sparsefolio.datafeeds.reader.options import (
+    DateOrder,
+    DecimalMark,
+    ReadOptions,
+    Repeats,
+    Spacing,
+    Unit,
+)
 from sparsefolio.datafeeds.reader.pipeline import read
 
 logger = logging.getLogger("sparsefolio.datafeeds")
@@ -22,10 +28,12 @@ def load_prices(
     encoding: str | None = None,
     sheet: str | None = None,
     column: str | None = None,
+    repeats: Repeats | None = None,
+    frequency: Spacing | None = None,
 ) -> pd.DataFrame:
     """Read prices: sorted dates by tickers, NaN where an asset has none.
 
-    `path` is a CSV, TSV, xlsx, Parquet or OR-Library file, compressed or not, or a folder or
+    `path` is a CSV, TSV, Excel, Parquet or OR-Library file, compressed or not, or a folder or
     archive of one file per ticker. The layout and the spelling are worked out, and the adjusted
     close is preferred. Whatever is left out or assumed gives a `DataWarning`; a file that is
     wrong or truly ambiguous raises a `DataError`, which names the keyword that settles it:
@@ -35,9 +43,17 @@ def load_prices(
     encoding: the code page of a text file that is not Unicode, such as "cp1250".
     sheet: the sheet of a workbook. By default, the first with dated rows.
     column: the name of the column to read, or its number from 1.
+    repeats: "first" or "last", the row to keep where an asset has several on one date.
+    frequency: "daily", "weekly", "monthly", "quarterly" or "yearly", for a table with no dates.
     """
     options = ReadOptions(
-        date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet, column=column
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        column=column,
+        repeats=repeats,
+        frequency=frequency,
     )
     return _load(path, options)
 
@@ -51,6 +67,8 @@ def load_returns(
     encoding: str | None = None,
     sheet: str | None = None,
     column: str | None = None,
+    repeats: Repeats | None = None,
+    frequency: Spacing | None = None,
 ) -> pd.DataFrame:
     """Read simple returns, and give them as fractions: sorted dates by tickers.
 
@@ -65,14 +83,15 @@ def load_returns(
         encoding=encoding,
         sheet=sheet,
         column=column,
+        repeats=repeats,
+        frequency=frequency,
     )
     return _load(path, options)
 
 
 def _load(path: StrPath, options: ReadOptions) -> pd.DataFrame:
     reading = read(path, options)
-    for message in reading.warnings:
-        warnings.warn(message, DataWarning, stacklevel=3)
+    reading.warn(stacklevel=4)
     if isinstance(reading.content, OrlibMoments):
         raise DataError(
             f"{path}: it holds means and covariances, not prices. Read it with load_orlib, and "

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import re
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeVar
 
 import typer
 
@@ -21,6 +23,12 @@ if TYPE_CHECKING:
 Start = Annotated[str | None, typer.Option(metavar="DATE", help="First date, as YYYY-MM-DD.")]
 End = Annotated[str | None, typer.Option(metavar="DATE", help="Last date, included.")]
 
+Loaded = TypeVar("Loaded")
+
+_OPTION_NAMES = "sheet|column|unit|encoding|decimal|date[-_]order"
+# --sheet and --column would change how the prices are read, so messages name the file's own.
+_OWN_OPTION = re.compile(r'\b(sheet|column|unit)="(\w+)"')
+_SHARE_CLASS = re.compile(r"(?<![^\s,;])[A-Z]{1,5}/[A-Z](?![^\s,;])")  # BRK/B is no path
 _FILE_NAME = re.compile(r"[/\\]|\.(csv|tsv|txt|xlsx?|parquet|gz|bz2|xz|zip)$", re.IGNORECASE)
 
 
@@ -48,12 +56,48 @@ class FileOptions:
     column: Annotated[
         str | None, typer.Option(metavar="NAME", help="The column to read, if not the close.")
     ] = None
+    repeats: Annotated[
+        Literal["first", "last"] | None,
+        typer.Option(help="The row to keep where an asset has several on one date."),
+    ] = None
+    frequency: Annotated[
+        Literal["daily", "weekly", "monthly", "quarterly", "yearly"] | None,
+        typer.Option(metavar="NAME", help="For a table with no dates: daily, weekly, monthly..."),
+    ] = None
 
     def read(self, path: Path) -> Reading:
         from sparsefolio.datafeeds.reader.options import ReadOptions
         from sparsefolio.datafeeds.reader.pipeline import read
 
         return read(path, ReadOptions(**asdict(self)))
+
+    def table(self, load: Callable[..., Loaded], argument: Path | str, **keywords: Any) -> Loaded:
+        """Load a table that goes with the prices, such as FILE or FILE:sheet=NAME:column=NAME.
+
+        It shares the encoding, decimal mark and date order of the prices, unless it names its own.
+        """
+        from sparsefolio.datafeeds import DataError
+
+        path, own = split_options(argument)
+        taken = inspect.signature(load).parameters
+        if unknown := [name for name in own if name not in taken]:
+            raise ValueError(f"{path} takes no :{unknown[0]}=. Leave it out.")
+        shared: dict[str, str | None] = {"decimal": self.decimal, "date_order": self.date_order}
+        if self.encoding and not _is_utf8(path):
+            shared["encoding"] = self.encoding
+        given = {name: value for name, value in shared.items() if name in taken} | own
+
+        def reword(message: object) -> str:
+            return _OWN_OPTION.sub(lambda o: f"{path.name}:{o[1]}={o[2]}", str(message))
+
+        try:
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                loaded = load(path, **given, **keywords)
+        except DataError as error:
+            raise DataError(reword(error)) from error
+        for warning in caught:
+            warnings.warn(reword(warning.message), warning.category, stacklevel=2)
+        return loaded
 
 
 @dataclass(frozen=True)
@@ -83,18 +127,46 @@ class YahooOptions:
             return fetch_prices(tickers, start, end, progress=progress, **asdict(self))
 
 
-def tickers_in(arguments: Iterable[str]) -> list[str]:
-    """The tickers that the arguments name, directly or as files."""
-    from sparsefolio.datafeeds.tables import load_tickers
+def tickers_in(arguments: Iterable[str], file: FileOptions | None = None) -> list[str]:
+    """The tickers that the arguments name, directly or as files, as Yahoo spells them."""
+    from sparsefolio.datafeeds import load_tickers
+    from sparsefolio.datafeeds.errors import listing
+    from sparsefolio.datafeeds.tickers import yahoo_spelling
     from sparsefolio.datafeeds.yahoo.fetch import ticker_list
 
-    return ticker_list(
-        ticker
-        for argument in arguments
-        for ticker in (load_tickers(argument) if names_a_file(argument) else [argument])
-    )
+    names: list[str] = []
+    for argument in arguments:
+        if names_a_file(argument):
+            names += (file or FileOptions()).table(load_tickers, argument)
+        else:
+            names += re.findall(r"[^\s,;]+", argument)
+    spelled = {name: yahoo_spelling(name) for name in names}
+    if changed := [f"{name} as {ticker}" for name, ticker in spelled.items() if name != ticker]:
+        console.notice(f"Read {listing(changed)}, as Yahoo spells them.")
+    if spaced := [ticker for ticker in spelled.values() if " " in ticker]:
+        if len(spaced) > len(spelled) / 2:
+            raise ValueError(f"{listing(spaced)} are not Yahoo tickers. Add a column named ticker.")
+        console.warn(f"Left out {listing(spaced)}, as not Yahoo tickers.")
+    return ticker_list(ticker for ticker in spelled.values() if " " not in ticker)
 
 
 def names_a_file(argument: str) -> bool:
+    name = str(split_options(argument)[0]) if "=" in argument else argument
     # os.path, unlike Path, does not raise on a list of tickers too long for a name.
-    return bool(_FILE_NAME.search(argument)) or os.path.isfile(argument)  # noqa: PTH113
+    return bool(_FILE_NAME.search(_SHARE_CLASS.sub("", name))) or os.path.isfile(name)  # noqa: PTH113
+
+
+def split_options(argument: Path | str) -> tuple[Path, dict[str, str]]:
+    """The path and the options of FILE:sheet=NAME:column=NAME."""
+    path, *parts = re.split(rf":({_OPTION_NAMES})=", str(argument))
+    names = (name.replace("-", "_") for name in parts[::2])
+    return Path(path), dict(zip(names, parts[1::2], strict=True))
+
+
+def _is_utf8(path: Path) -> bool:
+    """Whether the file is UTF-8 beyond doubt, whatever code page the prices have."""
+    try:
+        with path.expanduser().open(encoding="utf-8") as file:
+            return not file.read(10**6).isascii()
+    except (OSError, UnicodeError):
+        return False

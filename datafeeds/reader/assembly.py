@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from sparsefolio.datafeeds.errors import DataError, listing
 from sparsefolio.datafeeds.periods import row_label
 from sparsefolio.datafeeds.reader.cells import Positions
-from sparsefolio.datafeeds.reader.options import Log
+from sparsefolio.datafeeds.reader.options import Log, Repeats, option
 from sparsefolio.datafeeds.reader.sources import check_cells
 from sparsefolio.datafeeds.reader.vocabulary import fold
 
@@ -18,6 +18,7 @@ def pivoted(
     date_codes: Positions,
     tickers: list[str],
     ticker_codes: Positions,
+    repeats: Repeats | None,
 ) -> pd.DataFrame:
     """The wide table of a long one, whose row n has `dates[date_codes[n]]`, and so on."""
     row_of, index = pd.factorize(pd.DatetimeIndex(dates))
@@ -26,6 +27,9 @@ def pivoted(
     present = ~np.isnan(values)
     rows, columns = row_of[date_codes[present]], column_of[ticker_codes[present]]
     values = values[present]
+    if repeats:
+        kept = ~pd.Index(rows * len(names) + columns).duplicated(repeats)
+        rows, columns, values = rows[kept], columns[kept], values[kept]
     table = np.full((len(index), len(names)), np.nan)
     table[rows, columns] = values
     if "" in names and (nameless := columns == names.get_loc("")).any():
@@ -53,9 +57,9 @@ def respelled(table: pd.DataFrame, log: Log) -> pd.DataFrame:
     return table.rename(columns=renames)
 
 
-def merged(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    """The tables side by side, sorted by date. Repeats must agree."""
-    tables = [_single_rows(table) for table in tables]
+def merged(tables: list[pd.DataFrame], repeats: Repeats | None) -> pd.DataFrame:
+    """The tables side by side, sorted by date. Repeats must agree, unless one is chosen."""
+    tables = [_single_rows(table, repeats) for table in tables]
     if len(tables) > 1:
         dates = np.unique(np.concatenate([table.index for table in tables]))
         check_cells(len(dates) * sum(table.shape[1] for table in tables))
@@ -64,15 +68,19 @@ def merged(tables: list[pd.DataFrame]) -> pd.DataFrame:
         tables = [pd.DataFrame(values, index, [name for table in tables for name in table])]
     table = tables[0]
     if table.columns.has_duplicates:
-        table = _single_rows(table.T, transposed=True).T
+        table = _single_rows(table.T, repeats, transposed=True).T
     return table.sort_index()
 
 
-def _single_rows(table: pd.DataFrame, *, transposed: bool = False) -> pd.DataFrame:
+def _single_rows(
+    table: pd.DataFrame, repeats: Repeats | None, *, transposed: bool = False
+) -> pd.DataFrame:
     """One row for each label."""
     if not table.index.has_duplicates:
         return table
     groups = table.groupby(level=0, sort=False)
+    if repeats:
+        return groups.first() if repeats == "first" else groups.last()
     low, high = groups.min(), groups.max()
     if (differs := ~_agree(low.to_numpy(), high.to_numpy())).any():
         row, column = (int(n) for n in np.argwhere(differs)[0])
@@ -89,5 +97,6 @@ def _agree(first: NDArray[np.float64], second: NDArray[np.float64]) -> NDArray[n
 def _conflict(asset: object, date: object, first: float, second: float) -> DataError:
     return DataError(
         f"{asset} has two different values on {row_label(date)}: {first:.12g} and {second:.12g}. "
-        "Keep one row per asset and day."
+        "Keep one row per asset and day, or take the file's first or last with "
+        f"{option('repeats', 'first', 'last')}."
     )

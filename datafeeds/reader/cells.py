@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -51,6 +52,16 @@ class Grid:
         """One row's cells, tidied, and padded to the grid's width."""
         cells = self._texts(self.cells[self.offsets[row] : self.offsets[row + 1]]).to_pylist()
         return [tidy(cell) for cell in cells] + [""] * (self.width - len(cells))
+
+    def rows(self) -> list[list[str]]:
+        """Every row as `row` gives it, but with one plain space between words."""
+        encoded = pc.fill_null(self.everything(), "").dictionary_encode()
+        texts = [" ".join(tidy(text).split()) for text in encoded.dictionary.to_pylist()]
+        cells = [texts[code] for code in encoded.indices.to_numpy().tolist()]
+        return [
+            cells[start:end] + [""] * (self.width - end + start)
+            for start, end in pairwise(self.offsets.tolist())
+        ]
 
     def block(self, rows: Positions, columns: Sequence[int] | Positions) -> pa.Array:
         """The cells where rows and columns cross, row after row. Null past a row's end."""

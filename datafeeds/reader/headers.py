@@ -1,12 +1,12 @@
 """What the header says of each column: its field, such as Close, and its asset."""
 
 import re
-from typing import Literal, NamedTuple
 
 from sparsefolio.datafeeds.errors import DataError
 from sparsefolio.datafeeds.reader.cells import spread
+from sparsefolio.datafeeds.reader.field_codes import datastream_columns, initialled_columns
 from sparsefolio.datafeeds.reader.numbers import SPREADSHEET_ERROR, classify
-from sparsefolio.datafeeds.reader.regions import Region, Row
+from sparsefolio.datafeeds.reader.regions import Column, Content, Region, Row
 from sparsefolio.datafeeds.reader.vocabulary import (
     ASSET_ROLES,
     BAR_ROLES,
@@ -19,19 +19,9 @@ from sparsefolio.datafeeds.reader.vocabulary import (
     split_label,
 )
 
-Content = Literal["numbers", "text", "empty"]
-
 _HEADER_ROWS = 12  # nearest the data; any above them are titles
 _FEW_UNKNOWN = 8
 _VALUE_ROLES = (*PRICE_ROLES, Role.RETURN)
-
-
-class Column(NamedTuple):
-    position: int
-    content: Content  # as a sample of the rows shows
-    field: str = ""
-    asset: str = ""
-    role: Role | None = None
 
 
 def describe_columns(region: Region) -> list[Column]:
@@ -40,6 +30,10 @@ def describe_columns(region: Region) -> list[Column]:
     header = [[_cleaned(cell) for cell in row] for row in reversed(region.header[-_HEADER_ROWS:])]
     if not header:
         return columns
+    if coded := datastream_columns(header, columns) or initialled_columns(
+        header[0], columns, region
+    ):
+        return coded
     for row in header:
         if _is_field_row(row, columns, region.date_column):
             return _under_fields(

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from sparsefolio.datafeeds.errors import DataError, counted
 from sparsefolio.datafeeds.periods import periods_per_year, row_label
+from sparsefolio.datafeeds.plausibility import likeness_to_returns
 from sparsefolio.datafeeds.reader.options import Log, Unit, option
 
 _AS_RETURNS = "Use --kind returns, or load_returns."
@@ -13,6 +14,7 @@ _MISSING_RETURNS = (-99.99, -999.0, -9999.0)  # Kenneth French's library and its
 # Yearly volatility, were the numbers fractions. Markets stay below the first figure; per cent
 # of anything riskier than a short bond goes above the second.
 _SURELY_FRACTIONS, _SURELY_PERCENT = 1.2, 3.0
+_USUAL_FORECAST, _LARGEST_FORECAST = 0.4, 3.0  # a year, as fractions: the most that is believed
 
 
 def checked_prices(table: pd.DataFrame, percent_signs: bool, log: Log) -> pd.DataFrame:
@@ -24,7 +26,7 @@ def checked_prices(table: pd.DataFrame, percent_signs: bool, log: Log) -> pd.Dat
         many = negative.sum() > max(1, 0.05 * np.isfinite(values).sum())
         way_out = f"These look like returns. {_AS_RETURNS}" if many else "Correct it, or blank it."
         raise DataError(f"a price cannot be negative: {first_of(table, negative)}. {way_out}")
-    _check_like_prices(values[:500, :50], log)
+    _check_like_prices(values, log)
     if (zero := values == 0).any():
         log.warn(
             f"{counted(int(zero.sum()), 'zero price')} counted as missing, first "
@@ -35,21 +37,13 @@ def checked_prices(table: pd.DataFrame, percent_signs: bool, log: Log) -> pd.Dat
 
 
 def _check_like_prices(values: NDArray[np.float64], log: Log) -> None:
-    """A price is near the one before. Returns are not, even if none is negative."""
-    before, after = values[:-1], values[1:]
-    pairs = (before > 0) & (after > 0)
-    if pairs.sum() < 4:
-        return
-    before, after = before[pairs], after[pairs]
-    if np.median(np.abs(np.log(after / before))) > 0.35:
-        if after.max() < 0.5:
+    match likeness_to_returns(values):
+        case "fractions":
             raise DataError(f"its numbers are small and erratic, as returns are. {_AS_RETURNS}")
-        if np.median(after) < 5 and pairs.sum() >= 10:
+        case "percent":
             log.warn(f"its numbers are erratic, as returns in per cent are. If so: {_AS_RETURNS}")
-        return
-    near_one = pairs.sum() >= 30 and abs(np.median(after) - 1) < 0.03
-    if near_one and np.std(after - before) > 1.2 * after.std() > 0.004:
-        log.warn("its numbers scatter around 1, as 1 + return does. If so, subtract 1.")
+        case "growth":
+            log.warn("its numbers scatter around 1, as 1 + return does. If so, subtract 1.")
 
 
 def checked_returns(
@@ -84,7 +78,8 @@ def _find_unit(table: pd.DataFrame) -> Unit:
             f"If they are returns, give {settle}."
         )
     periods = periods_per_year(table.index) if len(table) > 1 else 1
-    size = float(table.abs().mean().median())
+    # One total loss says nothing of an asset's usual move.
+    size = float(np.nan_to_num(table.mask(table == -1).abs().mean().median()))
     volatility = size * np.sqrt(periods * np.pi / 2)
     # Interest in per cent has little volatility, but as a fraction it would multiply each year.
     interest = len(table) >= 30 and values.min() >= 0 and size * periods > 1
@@ -97,8 +92,51 @@ def _find_unit(table: pd.DataFrame) -> Unit:
     )
 
 
+def checked_forecasts(
+    table: pd.DataFrame,
+    percent_signs: bool,
+    unit: Unit | None,
+    log: Log,
+    *,
+    said_percent: bool = False,
+) -> pd.DataFrame:
+    """Yearly expected returns as fractions. `said_percent` is what the column's name says."""
+    values = table.to_numpy()
+    values = values[np.isfinite(values)]
+    size = float(np.median(np.abs(values[values != 0]))) if values.any() else 0.0
+    settle = option("unit", "fraction", "percent")
+    if percent_signs:  # these cells are fractions by now
+        if (huge := np.abs(table.to_numpy()) > _LARGEST_FORECAST).any():
+            log.warn(
+                f"{first_of(table, huge)}, which as a fraction is huge. Is its % sign missing?"
+            )
+        unit = "fraction"
+    elif unit is None and _USUAL_FORECAST < size < 100 * _USUAL_FORECAST:
+        if not said_percent and size <= 1:
+            raise DataError(f"its forecasts, typically {size:.2g}, may be per cent. Give {settle}.")
+        if not said_percent:
+            log.warn(
+                f"its forecasts, typically {size:.2g}, were read as per cent a year. To be sure, "
+                f"give {option('unit', 'percent')}."
+            )
+        unit = "percent"
+    elif unit is None and (size > _USUAL_FORECAST or (said_percent and size)):
+        # A spreadsheet stores 8% as 0.08, whatever the column is called.
+        raise DataError(f"its figures, typically {size:.3g}, are odd as forecasts. Give {settle}.")
+    table = table / 100 if unit == "percent" else table
+    if (ruin := table.to_numpy() < -1).any():
+        raise DataError(
+            f"an expected return cannot be below -100%: {first_of(table, ruin)}. Correct it, or "
+            f"give {option('unit', 'percent')}."
+        )
+    return table
+
+
 def first_of(table: pd.DataFrame, marked: NDArray[np.bool_]) -> str:
     """The first marked cell, for a message: "AAA has -1 on 2024-01-31"."""
     row, column = np.unravel_index(np.argmax(marked), marked.shape)
     value = table.to_numpy()[row, column]
-    return f"{table.columns[int(column)]} has {value:g} on {row_label(table.index[int(row)])}"
+    name, label = table.columns[int(column)], table.index[int(row)]
+    if table.index.name == "ticker":
+        return f"{label} has {value:g}"
+    return f"{name} has {value:g} on {row_label(label)}"

@@ -7,16 +7,17 @@ long      a column of tickers beside a column of values
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sparsefolio.datafeeds.errors import DataError, listing
 from sparsefolio.datafeeds.reader.cells import spread
-from sparsefolio.datafeeds.reader.headers import Column, describe_columns
+from sparsefolio.datafeeds.reader.headers import describe_columns
 from sparsefolio.datafeeds.reader.numbers import classify, parse_numbers, proved_mark
 from sparsefolio.datafeeds.reader.options import Log, ReadOptions, option
-from sparsefolio.datafeeds.reader.regions import Region
+from sparsefolio.datafeeds.reader.regions import Column, Region
 from sparsefolio.datafeeds.reader.vocabulary import (
     ASSET_ROLES,
     BAR_ROLES,
@@ -24,10 +25,14 @@ from sparsefolio.datafeeds.reader.vocabulary import (
     RETURN_ROLES,
     Role,
     fold,
+    is_listed,
     role_of,
 )
 
+PLAIN_CLOSE = "plain close"  # the topic of a fact
+
 _NAME_IT = option("column", "NAME")
+_TRADED_ROLES = (Role.CLOSE, Role.LAST, Role.PRICE, Role.ADJUSTED, Role.VALUE)
 _ROW_COUNTER = re.compile(r"(unnamed: ?\d+.*|index|id|no\.?|nr\.?|#|x|row|level_0)?", re.IGNORECASE)
 
 
@@ -37,15 +42,19 @@ class Layout:
 
     assets: dict[int, str]  # "" where the file names no asset
     ticker_column: int | None = None
+    columns: Sequence[Column] = ()  # all of them, if they are fields
 
 
 def find_layout(region: Region, options: ReadOptions, log: Log) -> Layout:
     columns = [column for column in describe_columns(region) if not _counts_rows(region, column)]
     _refuse_split_dates(region, columns)
-    tickers = _ticker_column(region, columns)
+    _report_failed(region, columns, log)
+    tickers = _permanent(region, columns, _ticker_column(region, columns), log)
     values = [column for column in columns if column is not tickers and column.content != "text"]
     if options.column is not None:
         values = _named(values, options.column)
+    elif tickers and options.kind == "forecasts" and (named := _forecasts(values)):
+        values = named[:1]
     elif any(column.field for column in values):
         values = _best_fields(region, values, options, log)
     elif tickers or not region.header:
@@ -54,11 +63,56 @@ def find_layout(region: Region, options: ReadOptions, log: Log) -> Layout:
         return _wide(region, columns, log)
     fields = listing(dict.fromkeys(column.field or column.asset for column in values))
     log.note("column", fields or f"number {values[0].position + 1}")
+    _note_plain_close(columns, values, log)
     if tickers and len(values) == 1:
         log.note("layout", "long: a row per asset and date")
-        return Layout({values[0].position: ""}, tickers.position)
+        return Layout({values[0].position: ""}, tickers.position, columns)
     log.note("layout", "one asset" if len(values) == 1 else "several fields per asset")
-    return Layout({column.position: column.asset if column.field else "" for column in values})
+    assets = {column.position: column.asset if column.field else "" for column in values}
+    return Layout(assets, None, columns)
+
+
+def _report_failed(region: Region, columns: list[Column], log: Log) -> None:
+    """A vendor heads the column of a request that failed with #ERROR, and gives it no name."""
+    filled = {column.position for column in columns if column.content == "numbers"}
+    failed = {
+        position + 1
+        for row in region.header[-3:]
+        for position in region.columns
+        if row[position].startswith("#ERROR") and position not in filled
+    }
+    if failed:
+        log.warn(f"left out column {listing(sorted(failed))}, which the vendor marked #ERROR.")
+
+
+def _note_plain_close(columns: list[Column], values: list[Column], log: Log) -> None:
+    """Orders are sized on the close as it was quoted."""
+    if any(column.role in (Role.ADJUSTED, Role.RETURN) for column in values):
+        plain = [c for c in columns if c.role in _TRADED_ROLES[:3] and c.content == "numbers"]
+        if plain:
+            log.note(PLAIN_CLOSE, f"{plain[0].field}, on which orders are sized")
+
+
+def _permanent(
+    region: Region, columns: list[Column], tickers: Column | None, log: Log
+) -> Column | None:
+    """A permanent number in place of the tickers, if any of those changes, is reused or absent."""
+    number = next((c for c in columns if is_listed(c.field or c.asset, "permanent")), None)
+    if number is None or tickers is None or number == tickers:
+        return tickers
+    names, name_codes = region.grid.distinct(region.rows, tickers.position)
+    numbers, number_codes = region.grid.distinct(region.rows, number.position)
+    pairs = np.unique(name_codes * len(numbers) + number_codes)
+    if ("" not in names and len(pairs) == len(names) == len(numbers)) or "" in numbers:
+        return tickers
+    name_of, number_of = np.divmod(pairs, len(numbers))
+    unsteady = (np.bincount(name_of)[name_of] > 1) | (np.bincount(number_of)[number_of] > 1)
+    examples = listing(dict.fromkeys(names[n] or "a blank" for n in name_of[unsteady])) or "a blank"
+    log.warn(
+        f"its assets go by {number.field or number.asset}, since tickers change or are reused: "
+        f"{examples}. Name them so in the other tables too."
+    )
+    return number
 
 
 def _refuse_split_dates(region: Region, columns: list[Column]) -> None:
@@ -115,11 +169,19 @@ def _named(columns: list[Column], wanted: str) -> list[Column]:
     return [column._replace(field=column.field or column.asset) for column in chosen]
 
 
+def _forecasts(columns: list[Column]) -> list[Column]:
+    return [column for column in columns if is_listed(column.field or column.asset, "forecast")]
+
+
 def _best_fields(
     region: Region, columns: list[Column], options: ReadOptions, log: Log
 ) -> list[Column]:
     """For each asset its best field that is not empty: the adjusted close before the close."""
-    ranking = PRICE_ROLES if options.kind == "prices" else RETURN_ROLES
+    prices = _TRADED_ROLES if options.traded else PRICE_ROLES
+    ranking = prices if options.kind == "prices" else RETURN_ROLES
+    if options.kind != "prices" and not any(column.role in ranking for column in columns):
+        totals = [column for column in columns if is_listed(column.field, "total_return")]
+        columns = [c._replace(role=Role.RETURN) if c in totals else c for c in columns]
     offers: dict[str, list[Column]] = {}
     for column in columns:
         if column.role in ranking:
@@ -134,11 +196,13 @@ def _best_fields(
         if len({column.field for column in rivals}) > 1:
             raise DataError(f"{_names(rivals)} could each be the one to read. Give {_NAME_IT}.")
         chosen += rivals
+    taken = {column.position for column in chosen}
     unknown = [column for column in columns if column.content == "numbers" and not column.role]
-    if unknown and not any(column.role in (*BAR_ROLES, Role.OTHER) for column in columns):
-        log.warn(
-            f"read {_names(chosen)} and left out {_names(unknown)}. To change, give {_NAME_IT}."
-        )
+    unknown = [column for column in unknown if not is_listed(column.field, "delisting")]
+    if any(column.role in (*BAR_ROLES, Role.OTHER) for column in columns):
+        unknown = []
+    if left := unknown or [c for c in columns if c.coded and c.position not in taken]:
+        log.warn(f"read {_names(chosen)} and left out {_names(left)}. To change, give {_NAME_IT}.")
     if len({column.role == Role.ADJUSTED for column in chosen}) > 1:
         plain = [column.asset for column in chosen if column.role != Role.ADJUSTED]
         log.warn(f"there is no adjusted close for {listing(plain)}, so the close was read.")

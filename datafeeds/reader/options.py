@@ -6,10 +6,12 @@ from typing import Literal, get_args
 
 from sparsefolio.datafeeds.errors import DataError
 
-Kind = Literal["prices", "returns"]
+Kind = Literal["prices", "returns", "forecasts"]
 DateOrder = Literal["day-first", "month-first", "year-first"]
 DecimalMark = Literal["point", "comma"]
 Unit = Literal["fraction", "percent"]
+Repeats = Literal["first", "last"]
+Spacing = Literal["daily", "weekly", "monthly", "quarterly", "yearly"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,13 +25,16 @@ class ReadOptions:
     sheet: str | None = None
     column: str | None = None
     unit: Unit | None = None
+    repeats: Repeats | None = None
+    frequency: Spacing | None = None
+    traded: bool = False  # the plain close before the adjusted one
 
     def __post_init__(self) -> None:
         choices = {"kind": Kind, "date_order": DateOrder, "decimal": DecimalMark, "unit": Unit}
-        for name, allowed in choices.items():
+        for name, allowed in (choices | {"repeats": Repeats, "frequency": Spacing}).items():
             if (value := getattr(self, name)) not in (None, *get_args(allowed)):
                 raise DataError(f"{name} is one of {get_args(allowed)}, not {value!r}.")
-        if self.unit and self.kind != "returns":
+        if self.unit and self.kind == "prices":
             raise DataError("--unit is for files of returns. Add --kind returns, or leave it out.")
         try:
             codecs.lookup(self.encoding or "utf-8")
@@ -39,16 +44,20 @@ class ReadOptions:
 
 @dataclass
 class Log:
-    """How a file was read, by topic, and what the user should be warned of."""
+    """How a file was read, by topic, and what the user should be warned of or told."""
 
     facts: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
 
     def note(self, topic: str, fact: str) -> None:
         self.facts[topic] = fact
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)
+
+    def tell(self, message: str) -> None:
+        self.notices.append(message)
 
 
 def option(name: str, *values: str) -> str:

@@ -1,12 +1,15 @@
 """The reader's steps in order, from a path to one table of dates by assets."""
 
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from sparsefolio.datafeeds.errors import DataError, counted, listing, naming
+from sparsefolio.datafeeds.errors import DataError, DataWarning, listing, naming
 from sparsefolio.datafeeds.files import StrPath
 from sparsefolio.datafeeds.orlib import (
     NOMINAL_DATES,
@@ -17,21 +20,21 @@ from sparsefolio.datafeeds.orlib import (
 )
 from sparsefolio.datafeeds.periods import DateLike, between
 from sparsefolio.datafeeds.reader.assembly import merged, pivoted, respelled
-from sparsefolio.datafeeds.reader.cells import Grid, spread
+from sparsefolio.datafeeds.reader.cells import Grid
 from sparsefolio.datafeeds.reader.date_columns import find_date_columns
 from sparsefolio.datafeeds.reader.dates import parse_dates
+from sparsefolio.datafeeds.reader.extracts import crsp_numbers, doubt_the_close, doubt_the_rate
 from sparsefolio.datafeeds.reader.grids import grids
-from sparsefolio.datafeeds.reader.kinds import checked_prices, checked_returns
-from sparsefolio.datafeeds.reader.layouts import find_layout
-from sparsefolio.datafeeds.reader.numbers import Numbers, decimal_mark, parse_numbers
+from sparsefolio.datafeeds.reader.kinds import checked_forecasts, checked_prices, checked_returns
+from sparsefolio.datafeeds.reader.layouts import PLAIN_CLOSE, find_layout
 from sparsefolio.datafeeds.reader.options import Kind, Log, ReadOptions, option
 from sparsefolio.datafeeds.reader.regions import Region, find_regions
 from sparsefolio.datafeeds.reader.sources import Source, sources
 from sparsefolio.datafeeds.reader.text import GUESSED, to_utf8
+from sparsefolio.datafeeds.reader.undated import is_undated, read_undated
+from sparsefolio.datafeeds.reader.values import read_numbers, report_unreadable
 from sparsefolio.datafeeds.returns import compound
-
-_SAMPLE_CELLS = 20_000
-_BATCH_CELLS = 50_000
+from sparsefolio.datafeeds.rows import shared_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,18 @@ class Reading:
     kind: Kind
     facts: dict[str, str]
     warnings: list[str]
+    unadjusted: tuple[StrPath, ReadOptions] | None = None  # how to read the plain closes
+
+    def warn(self, stacklevel: int = 3) -> None:
+        for message in self.warnings:
+            warnings.warn(message, DataWarning, stacklevel=stacklevel)
+
+    def traded(self) -> pd.DataFrame | None:
+        """The closes as they were quoted, if the file has them beside what was read."""
+        try:
+            return read(*self.unadjusted).prices() if self.unadjusted else None
+        except DataError:  # the column that was not asked for may be unsound
+            return None
 
     def prices(self, start: DateLike | None = None, end: DateLike | None = None) -> pd.DataFrame:
         """The assets that have prices from `start` to `end`. Returns are compounded."""
@@ -66,10 +81,13 @@ def read(path: StrPath, options: ReadOptions) -> Reading:
                 tables.append((source.stem, _read_source(source, options, own)))
             log.warnings += [inner + warning for warning in own.warnings]
             log.facts = _combined(log.facts, own.facts)
-        table = _without_empty(_joined(tables, log), log)
-    return Reading(
-        table, options.kind, log.facts, [f"{path}: {warning}" for warning in log.warnings]
-    )
+        table = _without_empty(_joined(tables, options, log), log)
+        if options.kind != "forecasts":
+            table = shared_rows(table, log.warn)
+    plain = replace(options, kind="prices", unit=None, column=None, traded=True)
+    unadjusted = (path, plain) if log.facts.get(PLAIN_CLOSE) else None
+    messages = [f"{path}: {warning}" for warning in log.warnings]
+    return Reading(table, options.kind, log.facts, messages, unadjusted)
 
 
 def _combined(facts: dict[str, str], more: dict[str, str]) -> dict[str, str]:
@@ -83,7 +101,7 @@ def _orlib(source: Source, options: ReadOptions, log: Log) -> OrlibMoments | Orl
     head = source.data[:4000].replace(b"\0", b"").decode("ascii", "ignore")
     if not is_orlib(head):
         return None
-    if options.kind == "returns":
+    if options.kind != "prices":
         raise DataError("it is an OR-Library file, not one of returns. Leave out --kind.")
     content = parse_orlib(to_utf8(source.data, options.encoding, Log()).decode())
     log.note("format", "OR-Library")
@@ -93,34 +111,44 @@ def _orlib(source: Source, options: ReadOptions, log: Log) -> OrlibMoments | Orl
 
 
 def _read_source(source: Source, options: ReadOptions, log: Log) -> pd.DataFrame:
-    regions = find_regions(_first_sheet(grids(source.data, options, log), log), log)
-    parts = [_read_region(region, options, log) for region in regions]
-    if len(parts) > 1:
-        log.note("layout", "side by side: each asset has its own dates")
-        if any("" in part.columns for part, _ in parts):
-            raise DataError("it has several tables side by side. Put a ticker above each.")
-    table = merged([part.rename(columns={"": source.stem}) for part, _ in parts])
-    _check_names(table.columns, log)
-    percent_signs = any(signs for _, signs in parts)
-    if options.kind == "returns":
-        return checked_returns(table, percent_signs, options.unit, log)
-    return checked_prices(table, percent_signs, log)
+    with _first_sheet(grids(source.data, options, log), log) as grid:
+        if options.frequency and is_undated(grid):
+            parts = [read_undated(grid, options.frequency, options, log)]
+        else:
+            parts = [_read_region(region, options, log) for region in find_regions(grid, log)]
+            if options.frequency:
+                log.warn(f"it has dates, so {option('frequency', options.frequency)} is not used.")
+        if len(parts) > 1:
+            log.note("layout", "side by side: each asset has its own dates")
+            if any("" in part.columns for part, _ in parts):
+                raise DataError("it has several tables side by side. Put a ticker above each.")
+        named = [part.rename(columns={"": source.stem}) for part, _ in parts]
+        table = merged(named, options.repeats)
+        _check_names(table.columns, log)
+        percent_signs = any(signs for _, signs in parts)
+        if options.kind == "prices":
+            return checked_prices(table, percent_signs, log)
+        check = checked_returns if options.kind == "returns" else checked_forecasts
+        return check(table, percent_signs, options.unit, log)
 
 
-def _first_sheet(sheets: dict[str, Grid], log: Log) -> Grid:
-    """The first sheet with dated rows."""
-    if not sheets:
-        raise DataError("it has no visible sheet.")
+@contextmanager
+def _first_sheet(sheets: dict[str, Grid], log: Log) -> Iterator[Grid]:
+    """The first sheet with dated rows. An error within names it, and the others."""
     dated = [name for name, grid in sheets.items() if len(sheets) > 1 and find_date_columns(grid)]
-    first, *others = dated or sheets
+    first = (dated or list(sheets))[0]
+    change = f"To change, give {option('sheet', 'NAME')}."
     if first:
         log.note("sheet", first)
-    if dated and others:
-        log.warn(
-            f"read the sheet {first!r} and left out {listing(others)}. To change, give "
-            f"{option('sheet', 'NAME')}."
-        )
-    return sheets[first]
+    if dated[1:]:
+        log.warn(f"read the sheet {first!r} and left out {listing(dated[1:])}. {change}")
+    try:
+        with naming(first and f"sheet {first!r}"):
+            yield sheets[first]
+    except DataError as error:
+        if others := [name for name in sheets if name != first]:
+            raise DataError(f"{error} The other sheets: {listing(others, 12)}. {change}") from None
+        raise
 
 
 def _read_region(region: Region, options: ReadOptions, log: Log) -> tuple[pd.DataFrame, bool]:
@@ -129,52 +157,20 @@ def _read_region(region: Region, options: ReadOptions, log: Log) -> tuple[pd.Dat
     texts, codes = region.grid.distinct(region.rows, region.date_column)
     days = parse_dates(texts, options.date_order, log).astype("datetime64[us]")
     dates = pd.DatetimeIndex(days[codes], name="Date")
-    numbers = _read_numbers(region, list(layout.assets), options, log)
+    numbers = read_numbers(region, list(layout.assets), options, log)
+    numbers = crsp_numbers(numbers, region, layout, options, log)
+    report_unreadable(numbers, region, list(layout.assets), log)
     values = numbers.values.reshape(len(dates), len(layout.assets))
+    if options.kind == "prices" and not options.traded:
+        doubt_the_close(values, dates, region, layout, options, log)
+        doubt_the_rate(values, region, log)
     if layout.ticker_column is None:
         table = pd.DataFrame(values, dates, list(layout.assets.values()), copy=False)
     else:
         tickers, owners = region.grid.distinct(region.rows, layout.ticker_column)
-        table = respelled(pivoted(values[:, 0], days, codes, tickers, owners), log)
+        table = pivoted(values[:, 0], days, codes, tickers, owners, options.repeats)
+        table = respelled(table, log)
     return table, numbers.percent_signs
-
-
-def _read_numbers(region: Region, columns: list[int], options: ReadOptions, log: Log) -> Numbers:
-    grid, rows = region.grid, region.rows
-    others = sorted(set(region.columns) - set(columns))[:50]
-    mark = decimal_mark(
-        grid.block(spread(rows, max(10, _SAMPLE_CELLS // len(columns))), columns),
-        grid.block(spread(rows, 200), others),
-        options.decimal,
-        log,
-    )
-    values = np.empty(len(rows) * len(columns))
-    unread = np.empty(len(values), dtype=bool)
-    percent_signs = False
-    # In batches, so that one odd cell slows only its own.
-    batch = max(1, _BATCH_CELLS // len(columns))
-    for start in range(0, len(rows), batch):
-        part = parse_numbers(grid.block(rows[start : start + batch], columns), mark)
-        place = slice(start * len(columns), (start + batch) * len(columns))
-        values[place], unread[place] = part.values, part.unreadable
-        percent_signs |= part.percent_signs
-    numbers = Numbers(values, unread, percent_signs)
-    _report_unreadable(numbers, region, columns, log)
-    return numbers
-
-
-def _report_unreadable(numbers: Numbers, region: Region, columns: list[int], log: Log) -> None:
-    if len(unreadable := np.flatnonzero(numbers.unreadable)):
-        places = [
-            (region.rows[n // len(columns)], columns[n % len(columns)]) for n in unreadable[:3]
-        ]
-        examples = listing(
-            f"{region.grid.row(row)[column][:40]!r} in line {row + 1}" for row, column in places
-        )
-        count = counted(len(unreadable), "cell")
-        if len(unreadable) > max(3, 0.2 * np.isfinite(numbers.values).sum()):
-            raise DataError(f"{count} cannot be read as numbers, such as {examples}. Correct them.")
-        log.warn(f"{count} counted as missing, being no number: {examples}.")
 
 
 def _check_names(names: pd.Index, log: Log) -> None:
@@ -186,7 +182,7 @@ def _check_names(names: pd.Index, log: Log) -> None:
         )
 
 
-def _joined(tables: list[tuple[str, pd.DataFrame]], log: Log) -> pd.DataFrame:
+def _joined(tables: list[tuple[str, pd.DataFrame]], options: ReadOptions, log: Log) -> pd.DataFrame:
     """One table of all files. If one-asset files share a column's name, each goes by its own."""
     if len(tables) == 1:
         return tables[0][1]
@@ -196,7 +192,7 @@ def _joined(tables: list[tuple[str, pd.DataFrame]], log: Log) -> pd.DataFrame:
         tables = [
             (stem, t.set_axis([stem], axis=1) if t.shape[1] == 1 else t) for stem, t in tables
         ]
-    return merged([table for _, table in tables])
+    return merged([table for _, table in tables], options.repeats)
 
 
 def _without_empty(table: pd.DataFrame, log: Log) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -9,11 +10,21 @@ from sparsefolio.datafeeds.errors import DataError, counted, listing
 from sparsefolio.datafeeds.reader.cells import Grid, Positions
 from sparsefolio.datafeeds.reader.date_columns import DateColumn, find_date_columns
 from sparsefolio.datafeeds.reader.numbers import SPREADSHEET_ERROR, classify, numeric_texts
-from sparsefolio.datafeeds.reader.options import Log
+from sparsefolio.datafeeds.reader.options import Log, option
 from sparsefolio.datafeeds.reader.spellings import is_bare_number, is_date
 from sparsefolio.datafeeds.reader.vocabulary import Role, role_of
 
 Row = list[str]
+Content = Literal["numbers", "text", "empty"]
+
+
+class Column(NamedTuple):
+    position: int
+    content: Content  # as a sample of the rows shows
+    field: str = ""
+    asset: str = ""
+    role: Role | None = None
+    coded: bool = False  # its field is a code within the asset's name, and easily overlooked
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +69,8 @@ def _upright(grid: Grid, log: Log) -> tuple[Grid, list[DateColumn]]:
     if not found:
         raise DataError(
             "no rows with a date and a number were found. It needs a column of dates, such as "
-            "2024-01-31, beside one or more of numbers."
+            "2024-01-31, beside one or more of numbers. For a table with no dates, give "
+            f"{option('frequency', 'daily', 'weekly', 'monthly')}."
         )
     return grid, found
 
@@ -110,8 +122,9 @@ def _data_rows(
 def _end_of_table(grid: Grid, headings: Positions, dated: Positions, header: list[Row]) -> int:
     """The last dated row before a new header. A mere repeat of the header ends no table."""
     full = max((sum(map(bool, row)) for row in header), default=grid.width)
+    full = min(full, int(grid.lengths[dated].max()))  # a title's commas make no columns
     for row in headings[(headings > dated[0]) & (headings < dated[-1])]:
-        if sum(map(bool, grid.row(row))) > full / 2:
+        if sum(map(bool, grid.row(row))) > full / 2 or grid.row(row) in header[-1:]:
             before = int(dated[np.searchsorted(dated, row) - 1])
             between = [cells for cells in map(grid.row, range(before + 1, row + 1)) if any(cells)]
             if any(cells not in header for cells in between):

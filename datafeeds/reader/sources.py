@@ -85,9 +85,9 @@ def _tables(names: Iterable[str], log: Log) -> list[str]:
     visible = sorted(name for name in names if not _NO_TABLE.search(name.removeprefix("./")))
     tables = [name for name in visible if _SUFFIXES.search(name)]
     if not tables:
-        raise DataError("it holds no CSV, TSV, xlsx or Parquet file.")
+        raise DataError("it holds no CSV, TSV, Excel or Parquet file.")
     if others := sorted(set(visible) - set(tables)):
-        log.warn(f"left out, as not CSV, TSV, xlsx or Parquet: {listing(others)}.")
+        log.warn(f"left out, as not CSV, TSV, Excel or Parquet: {listing(others)}.")
     return tables
 
 

@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -29,8 +29,8 @@ _CODE_PAGES = (
     *("gb18030", "cp932", "cp949", "cp950", "mac_roman", "cp850"),
 )
 # The comma comes late, because it is also a decimal mark in files separated by the others.
-_SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spaces"}
-_DECLARED = re.compile(rb'"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
+SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spaces"}
+_DECLARED = re.compile(rb'"?sep=([\t !#-~])"?[,;\t]*(?=\n)', re.IGNORECASE)
 _UNIT_SEPARATOR = "\x1f"
 _NEWLINE = ord("\n")
 _CHUNK = 2**18  # bytes; small enough to stay in the processor's cache
@@ -77,13 +77,34 @@ def _known_words(head: bytes, encoding: str) -> int:
     return sum(1 for cell in cells if not cell.isascii() and role_of(cell, exact=True))
 
 
-def split(text: bytes, log: Log) -> Grid:
+def find_separator(text: str) -> str:
+    """The separator of the lines that hold numbers."""
+    lines = bare_lines(text)
+    return commonest_separator([line for line in lines if re.search(r"\d", line)] or lines)
+
+
+def bare_lines(text: str) -> list[str]:
+    """The first filled lines, with each quoted cell blanked."""
+    lines = text.split("\n", 400)[:400]
+    # Some exports pad their comma-separated cells with tabs.
+    bare = (re.sub(r'"[^"]*"|\t(?=,)|(?<=,)\t', "0", line[:2000]).strip(" ") for line in lines)
+    return [line for line in bare if line]
+
+
+def commonest_separator(lines: list[str]) -> str:
+    """The first separator that most lines have."""
+    counts = {mark: sum(mark in line for line in lines) for mark in SEPARATORS}
+    enough = max(1, max(counts.values()) / 2)
+    return next((mark for mark, count in counts.items() if count >= enough), ",")
+
+
+def split(text: bytes, log: Log, separator_of: Callable[[str], str]) -> Grid:
     """The cells of a UTF-8 text. Row n of the grid is line n + 1 of the file."""
     if declared := _DECLARED.match(text):
         separator, text = declared[1].decode(), text[declared.end() :]
     else:
-        separator = _find_separator(text[:2_000_000].decode(errors="ignore"))
-    log.note("separator", _SEPARATORS.get(separator, separator))
+        separator = separator_of(text[:2_000_000].decode(errors="ignore"))
+    log.note("separator", SEPARATORS.get(separator, separator))
     if separator == " ":
         text = re.sub(rb"(?m)^ +| +$| +(?= )", b"", text)
     text, delimiter = _unquoted(text, separator)
@@ -109,17 +130,6 @@ def _cut(text: bytes, delimiter: int) -> tuple[pa.Array, Positions]:
     return pa.Array.from_buffers(pa.binary(), count, buffers), np.concatenate(lines)
 
 
-def _find_separator(text: str) -> str:
-    """The first separator that most lines have, outside quotes."""
-    lines = text.split("\n", 400)[:400]
-    # Some exports pad their comma-separated cells with tabs.
-    bare = [re.sub(r'"[^"]*"|\t(?=,)|(?<=,)\t', "0", line[:2000]).strip(" ") for line in lines]
-    filled = [line for line in bare if re.search(r"\d", line)] or [line for line in bare if line]
-    counts = {mark: sum(mark in line for line in filled) for mark in _SEPARATORS}
-    enough = max(1, max(counts.values()) / 2)
-    return next((mark for mark, count in counts.items() if count >= enough), ",")
-
-
 def _unquoted(text: bytes, separator: str) -> tuple[bytes, str]:
     """The text without quotes, and the delimiter that then stands between its cells."""
     if b'"' in text and text.count(b'"') < len(text) / 100:
@@ -139,10 +149,25 @@ def _parsed_lines(text: str, separator: str) -> Iterator[str]:
     try:
         for cells in reader:
             line = _UNIT_SEPARATOR.join(cells)
-            if "\n" in line and re.search(rf"\n.*\d{re.escape(separator)}|\n$", line):
+            if "\n" in line and _swallows_rows(line, separator):
                 raise csv.Error("it runs into the rows below")
             yield line.replace("\n", " ")
             yield from [""] * (reader.line_num - done - 1)
             done = reader.line_num
     except csv.Error as error:
         raise DataError(f"line {done + 1} opens a quote and does not close it.") from error
+
+
+def _swallows_rows(line: str, separator: str) -> bool:
+    """Whether a cell of several lines holds rows of the table, and is not a legal notice."""
+    text = line.strip(_UNIT_SEPARATOR)
+    is_notice = _UNIT_SEPARATOR not in text and len(text.lstrip().partition("\n")[0].split()) >= 8
+    lines = [
+        part for part in line.split("\n")[1:] if not (is_notice and _is_prose(part, separator))
+    ]
+    runs_to_the_end = line.endswith("\n") and not is_notice
+    return runs_to_the_end or any(re.search(rf"\d{re.escape(separator)}", part) for part in lines)
+
+
+def _is_prose(text: str, separator: str) -> bool:
+    return text.count(" ") > text.count(separator)

@@ -48,7 +48,7 @@ def fold(text: str) -> str:
     return unicodedata.normalize("NFC", "".join(c for c in letters if not unicodedata.combining(c)))
 
 
-def _words(text: str) -> list[str]:
+def words_of(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", fold(text))
 
 
@@ -60,9 +60,25 @@ def _lists() -> dict[str, list[str]]:
     }
 
 
+@lru_cache(maxsize=50_000)
+def key_of(text: str) -> str:
+    """The text without case, accents, spaces and punctuation."""
+    return "".join(words_of(text))
+
+
+@cache
+def listed(name: str) -> frozenset[str]:
+    """The keys of one list of the vocabulary."""
+    return frozenset(map(key_of, _lists()[name]))
+
+
+def is_listed(label: str, name: str) -> bool:
+    return key_of(label) in listed(name)
+
+
 @cache
 def _roles() -> dict[str, Role]:
-    return {"".join(_words(name)): role for role in Role for name in _lists()[role]}
+    return {key: role for role in Role for key in listed(role)}
 
 
 @cache
@@ -80,20 +96,20 @@ def role_of(label: str, *, exact: bool = False) -> Role | None:
     """
     if len(label) > 80 or (exact and "\ufffd" in label):
         return None
-    if role := _roles().get("".join(_words(label))):
+    if role := _roles().get(key_of(label)):
         # "Close %" is a change, and a ticker such as BI.D is not the word "bid".
         if "%" in label and role in PRICE_ROLES:
             return Role.OTHER
         return None if re.fullmatch(r"[A-Za-z]+[.-][A-Za-z]{1,2}", label) else role
     if exact:
         return None
-    words = _words(re.sub(r"^\d\w?\. |\.\d+$", "", label))
+    words = words_of(re.sub(r"^\d\w?\. |\.\d+$", "", label))
     return _roles().get("".join(word for word in words if word not in units()))
 
 
 def is_unit(label: str) -> bool:
     """Whether the label is only a unit, such as "USD", "(in €)" or "%"."""
-    return all(word in units() for word in _words(label))
+    return all(word in units() for word in words_of(label))
 
 
 def could_be_ticker(label: str) -> bool:

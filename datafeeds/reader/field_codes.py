@@ -1,0 +1,71 @@
+"""Headers that name their fields by codes, which elsewhere might be tickers."""
+
+import re
+
+import numpy as np
+
+from sparsefolio.datafeeds.reader.cells import spread
+from sparsefolio.datafeeds.reader.numbers import parse_numbers, proved_mark
+from sparsefolio.datafeeds.reader.regions import Column, Region, Row
+from sparsefolio.datafeeds.reader.vocabulary import Role, role_of
+
+_INITIALS = {"o": Role.OPEN, "h": Role.HIGH, "l": Role.LOW, "c": Role.CLOSE}
+# Datastream's fields, by code and by name. Its return index has the dividends, and P the splits.
+_DATASTREAM = {
+    **dict.fromkeys(("RI", "TOT RETURN IND"), Role.ADJUSTED),
+    **dict.fromkeys(("P", "P#S", "P#T"), Role.CLOSE),
+    **dict.fromkeys(("PI", "PRICE INDEX"), Role.LAST),
+    **dict.fromkeys(("UP", "UNADJUSTED PRICE"), Role.PRICE),
+    **dict.fromkeys(("MV", "MARKET VALUE", "VO", "TURNOVER BY VOLUME"), Role.OTHER),
+    **dict.fromkeys(("DY", "DIVIDEND YIELD", "NOSH", "NUMBER OF SHARES", "PE"), Role.OTHER),
+}
+
+
+def datastream_columns(header: list[Row], columns: list[Column]) -> list[Column]:
+    """The columns, if they are named as 900001(MV) is, and are not all one kind of price."""
+    numeric = [column for column in columns if column.content == "numbers"]
+    for row in header:
+        first = [row[column.position] for column in numeric[:200]]
+        if not any(map(_datastream_field, first)):
+            continue
+        named = {c: _datastream_field(row[c.position]) for c in columns if row[c.position]}
+        assets = {pair[0] for pair in named.values() if pair}
+        # A price has no suffix beside the other fields of its asset.
+        pairs = {c: p or (row[c.position], "P") for c, p in named.items()}
+        sure = sum(bool(p) or row[c.position] in assets for c, p in named.items())
+        roles = {_DATASTREAM.get(field, Role.OTHER) for _, field in pairs.values()}
+        known = any(p and p[1] in _DATASTREAM for p in named.values())
+        if known and sure > len(named) / 2 and (len(roles) > 1 or roles == {Role.OTHER}):
+            return [
+                c._replace(
+                    asset=asset, field=field, role=_DATASTREAM.get(field, Role.OTHER), coded=True
+                )
+                for c, (asset, field) in pairs.items()
+            ]
+    return []
+
+
+def _datastream_field(label: str) -> tuple[str, str] | None:
+    if coded := re.fullmatch(r"(\S+)\(([A-Z][A-Z0-9#]{0,6})\)(~\S+)?", label):
+        return coded[1], coded[2]
+    asset, _, field = label.rpartition(" - ")
+    return (asset, field) if asset and field in _DATASTREAM and len(field) > 4 else None
+
+
+def initialled_columns(names: Row, columns: list[Column], region: Region) -> list[Column]:
+    """The columns, if they are a bar's o, h, l and c, and not the stocks of those tickers."""
+    places = {names[column.position].lower(): column.position for column in columns}
+    if not _INITIALS.keys() <= places.keys() or len(places) > 12:
+        return []
+    cells = region.grid.block(spread(region.rows, 50), [places[letter] for letter in "hloc"])
+    bars = parse_numbers(cells, proved_mark(cells, cells[:0]) or "point").values.reshape(-1, 4)
+    bars = bars[(bars > 0).all(axis=1)]
+    bounded = (bars[:, 0] == bars.max(axis=1)) & (bars[:, 1] == bars.min(axis=1))
+    if not len(bars) or bounded.mean() < 0.9 or np.median(bars[:, 0] / bars[:, 1]) > 1.3:
+        return []
+    roles = {"T": Role.TICKER} | _INITIALS
+    return [
+        c._replace(field=name, role=roles.get(name) or roles.get(name.lower()) or role_of(name))
+        for c in columns
+        if (name := names[c.position])
+    ]

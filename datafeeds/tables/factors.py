@@ -1,0 +1,127 @@
+"""The three tables of a factor model, told apart by their labels."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sparsefolio.datafeeds.errors import DataError, listing
+from sparsefolio.datafeeds.files import StrPath
+from sparsefolio.datafeeds.reader.numbers import numeric_texts
+from sparsefolio.datafeeds.reader.options import DecimalMark, ReadOptions
+from sparsefolio.datafeeds.tables.figures import figures_of
+from sparsefolio.datafeeds.tables.finder import Table, records_of, within
+from sparsefolio.datafeeds.tables.labels import Field, naming_of
+from sparsefolio.datafeeds.tables.screen import Tickers
+from sparsefolio.datafeeds.tables.sheets import Row, Sheet, reading
+from sparsefolio.datafeeds.tickers import match_spellings
+
+_VARIANCE = Field("specific variance", ("specific_variance",))
+_VOLATILITY = Field("specific risk", ("specific_volatility",))
+
+
+class FactorTables(NamedTuple):
+    """The arguments of a `FactorModel`, in the file's own units."""
+
+    exposures: pd.DataFrame  # tickers by factors
+    covariance: pd.DataFrame  # factors by factors
+    specific: pd.Series  # variances, by ticker
+
+
+def load_factor_model(
+    path: StrPath,
+    *,
+    decimal: DecimalMark | None = None,
+    encoding: str | None = None,
+    tickers: Tickers = None,
+) -> FactorTables:
+    """A factor model's tables: the files of a folder or archive, sheets, or one under another.
+
+    The covariance has the factors over its columns and beside its rows. The exposures have a
+    column per factor. The specific variances are a table, or a further column of the exposures;
+    one named "specific risk" holds volatilities, which are squared. `FactorModel(*tables)` hands
+    them to a model. The keywords are as in `load_holdings`.
+    """
+    with reading(path, ReadOptions(decimal=decimal, encoding=encoding), folder=True) as sheets:
+        tables = [_numbers(table) for sheet in sheets for table in _stacked(sheet)]
+        covariance = _only(
+            [t for t in tables if set(t.index) == set(t.columns)],
+            "the factors' covariance, with the same names over its columns and beside its rows",
+        )
+        factors = list(covariance.columns)
+        others = [table for table in tables if table is not covariance]
+        exposures = _only(
+            [table for table in others if set(factors) <= set(table.columns)],
+            f"the exposures, with a column for each of {listing(factors)}",
+        )
+        specific = _specific(exposures, [t for t in others if t is not exposures], factors)
+        model = FactorTables(exposures[factors], covariance.loc[factors], specific)
+        _check(model)
+        matches = match_spellings(exposures.index, [] if tickers is None else tickers)
+        return FactorTables(
+            model.exposures.rename(index=matches),
+            model.covariance.rename_axis(None),
+            specific[exposures.index].rename("specific").rename(index=matches),
+        )
+
+
+def _stacked(sheet: Sheet) -> list[Table]:
+    """The sheet's tables. Each starts at a row of names, and its first column names its rows."""
+    records = [r for r in records_of(sheet) if any(r.cells[1:]) and r.cells[0][:1] != "#"]
+    numeric = numeric_texts([cell for _, row in records for cell in row[1:]])
+    numeric = numeric.reshape(len(records), max(sheet.grid.width - 1, 0))
+    starts = [n for n, (_, row) in enumerate(records) if _starts_table(row, numeric[n].any())]
+    tables = []
+    for start, end in pairwise([*starts, len(records)]):
+        header = records[start].cells
+        table = Table(sheet, header, records[start + 1 : end], 0, [])
+        columns = [int(n) + 1 for n in np.flatnonzero(numeric[start + 1 : end].any(axis=0))]
+        if columns:
+            tables.append(replace(table, columns=columns))
+    return tables
+
+
+def _starts_table(row: Row, numeric: bool) -> bool:
+    labelled = naming_of(row[0]) is not None and not row[0].isupper()
+    return not numeric or not row[0] or labelled or row[0].lower() == "factor"
+
+
+def _numbers(table: Table) -> pd.DataFrame:
+    with within(table):
+        figures = figures_of(table)[0]
+        if figures.index.has_duplicates:
+            twice = figures.index[figures.index.duplicated()]
+            raise DataError(f"it has two rows for {listing(twice)}. Keep one.")
+        return figures
+
+
+def _only(tables: list[pd.DataFrame], wanted: str) -> pd.DataFrame:
+    if len(tables) != 1:
+        raise DataError(f"it has {len(tables) or 'no'} tables of {wanted}. Give one.")
+    return tables[0]
+
+
+def _specific(exposures: pd.DataFrame, others: list[pd.DataFrame], factors: list[str]) -> pd.Series:
+    for table in [exposures.drop(columns=factors), *others]:
+        for field, power in ((_VARIANCE, 1), (_VOLATILITY, 2)):
+            for column in field.columns(list(table.columns)):
+                values = table.iloc[:, column]
+                return values.where(values < 0, values**power)
+    # pandas names the one column of a Series 0.
+    plain = [table for table in others if list(table.columns) in (["0"], ["variance"])]
+    wanted = "the specific variances, in a column named specific variance or specific risk"
+    return _only(plain, wanted).iloc[:, 0]
+
+
+def _check(model: FactorTables) -> None:
+    specific = model.specific.reindex(model.exposures.index)
+    faults = {
+        "a blank exposure. Write 0 where there is none": model.exposures.isna().any(axis=1),
+        "a blank covariance. Give the whole matrix": model.covariance.isna().any(axis=1),
+        "no specific variance of zero or more. Give each ticker one": ~(specific >= 0),
+    }
+    for fault, found in faults.items():
+        if found.any():
+            raise DataError(f"{listing(found.index[found])} has {fault}.")

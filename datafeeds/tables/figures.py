@@ -1,0 +1,182 @@
+"""Figures by ticker: expected returns, and exposures with their limits."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sparsefolio.datafeeds.errors import DataError, listing
+from sparsefolio.datafeeds.files import StrPath
+from sparsefolio.datafeeds.reader.kinds import checked_forecasts
+from sparsefolio.datafeeds.reader.numbers import numeric_texts
+from sparsefolio.datafeeds.reader.options import DateOrder, DecimalMark, ReadOptions, Unit, option
+from sparsefolio.datafeeds.reader.pipeline import read
+from sparsefolio.datafeeds.reader.spellings import is_bare_number, is_date
+from sparsefolio.datafeeds.reader.vocabulary import key_of, listed
+from sparsefolio.datafeeds.tables.finder import Table, find_table, records_of, within
+from sparsefolio.datafeeds.tables.labels import DATE, FORECAST, asset_columns
+from sparsefolio.datafeeds.tables.positions import once_each
+from sparsefolio.datafeeds.tables.screen import Tickers, screened
+from sparsefolio.datafeeds.tables.sheets import Sheet, has_numbers, reading
+from sparsefolio.datafeeds.tickers import match_spellings
+
+_LIMITS = ("min_total", "max_total")
+
+
+class ExposureColumn(NamedTuple):
+    """One figure and the limits on its weighted sum: the arguments of an `Exposure`."""
+
+    name: str
+    values: pd.Series
+    min_total: float | None
+    max_total: float | None
+
+
+def load_expected_returns(
+    path: StrPath,
+    *,
+    unit: Unit | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    column: str | None = None,
+    tickers: Tickers = None,
+) -> pd.Series | pd.DataFrame:
+    """Yearly forecasts as fractions: by ticker, or by date and ticker if the file has dates.
+
+    A table with dates is laid out as prices may be. A blank is no forecast. `unit` is what the
+    file holds, "fraction" or "percent". The other keywords are as in `load_holdings`.
+    """
+    options = ReadOptions(
+        kind="forecasts",
+        unit=unit,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        column=column,
+    )
+    with reading(path, options) as sheets:
+        table = find_table(sheets, [FORECAST]) or _figure_table(sheets)
+        if table and not _has_dates(table):
+            with within(table):
+                return _forecasts(table, tickers)
+        sheets[0].log.warnings.clear()  # the price reader starts afresh
+    dated = read(path, options)
+    dated.warn()
+    assert isinstance(dated.content, pd.DataFrame)
+    matches = match_spellings(dated.content.columns, [] if tickers is None else tickers)
+    return dated.content.rename(columns=matches)
+
+
+def load_exposures(
+    path: StrPath,
+    *,
+    decimal: DecimalMark | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    tickers: Tickers = None,
+) -> list[ExposureColumn]:
+    """Each column of figures beside a column of tickers. Rows named min and max give the limits.
+
+    `Exposure(**column._asdict())` hands one to a model. The keywords are as in `load_holdings`.
+    """
+    with reading(path, ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet)) as sheets:
+        table = _figure_table(sheets)
+        if not table or not table.columns or not all(table.header[n] for n in table.columns):
+            raise DataError("it needs a header row: ticker, then the name of each figure.")
+        with within(table):
+            return _exposures(table, tickers)
+
+
+def figures_of(table: Table) -> tuple[pd.DataFrame, bool]:
+    """The wanted columns by ticker, and whether they have per cent signs. A blank is NaN."""
+    texts = [row[n] for _, row in table.records for n in table.columns]
+    values, unreadable, percent_signs = table.sheet.numbers(texts)
+    if unreadable.any():
+        row = int(np.argmax(unreadable)) // len(table.columns)
+        raise DataError(
+            f"{table.tickers[row]} has {texts[np.argmax(unreadable)][:40]!r} in line "
+            f"{table.lines[row]}. Give a number, or leave it empty."
+        )
+    names = [table.header[n] or "figure" for n in table.columns]
+    if len(set(names)) < len(names):
+        raise DataError(f"two of its columns have one name: {listing(names)}. Rename one.")
+    values = values.reshape(len(table.records), len(names))
+    return pd.DataFrame(values, pd.Index(table.tickers, name="ticker"), names), percent_signs
+
+
+def _figure_table(sheets: list[Sheet]) -> Table | None:
+    """The table with all its columns of numbers. Its first column has the tickers, if none says."""
+    table = find_table(sheets, ())
+    for sheet in [] if table else sheets:
+        records = [r for r in records_of(sheet) if any(r.cells[1:]) and r.cells[0][:1] != "#"]
+        first = next(
+            (n for n, r in enumerate(records) if r.cells[0] and has_numbers(r.cells[1:])), None
+        )
+        if first is not None:
+            header = records[first - 1].cells if first else [""] * sheet.grid.width
+            table = Table(sheet, header, records[first:], 0, [])
+            break
+    if not table:
+        return None
+    others = {table.asset, *asset_columns(table.header), *DATE.columns(table.header)}
+    columns = [n for n in range(len(table.header)) if n not in others and _is_numeric(table, n)]
+    return replace(table, columns=columns)
+
+
+def _is_numeric(table: Table, column: int) -> bool:
+    cells = [cell for cell in table.column(column) if cell]
+    counts_rows = column < table.asset and not table.header[column]
+    return bool(cells) and not counts_rows and bool(numeric_texts(cells).any())
+
+
+def _has_dates(table: Table) -> bool:
+    spelled = (cell for cell in [*table.header, *table.tickers[:5]] if not is_bare_number(cell))
+    return bool(DATE.columns(table.header)) or any(map(is_date, spelled))
+
+
+def _forecasts(table: Table, tickers: Tickers) -> pd.Series:
+    options, log = table.sheet.options, table.sheet.log
+    names = listing(table.header[n] or f"column {n + 1}" for n in table.columns)
+    if options.column is not None and len(table.columns) != 1:
+        raise DataError(f"it has no column of numbers named {options.column!r}, only {names}.")
+    if len(table.columns) > 1:
+        raise DataError(f"nothing says which of {names} to read. Give {option('column', 'NAME')}.")
+    figures, percent_signs = figures_of(screened(table, tickers, portfolio=False))
+    if not figures.notna().any(axis=None):
+        raise DataError("it gives no ticker a forecast. It needs a column of numbers.")
+    label = str(figures.columns[0])
+    said = "%" in label or "percent" in label.lower()
+    forecasts = checked_forecasts(figures, percent_signs, options.unit, log, said_percent=said)
+    return once_each(forecasts.iloc[:, 0].dropna().rename("expected return"))
+
+
+def _exposures(table: Table, tickers: Tickers) -> list[ExposureColumn]:
+    known = set() if tickers is None else set(tickers)
+    limits = {
+        record.line: limit
+        for record in table.records
+        for limit in _LIMITS
+        # MIN and MAX are also tickers.
+        if key_of(name := record.cells[table.asset]) in listed(limit) and name not in known
+    }
+    if len(set(limits.values())) < len(limits):
+        raise DataError(f"lines {listing(limits)} give a limit twice. Keep one min and one max.")
+    assets = replace(table, records=[r for r in table.records if r.line not in limits])
+    assets = screened(assets, known, portfolio=False)
+    ends = [record for record in table.records if record.line in limits]
+    figures, _ = figures_of(replace(assets, records=assets.records + ends))
+    bounds = figures.iloc[len(assets.records) :].set_axis(list(limits.values())).reindex(_LIMITS)
+    exposures = []
+    for name in map(str, figures):
+        low, high = (None if np.isnan(bound) else float(bound) for bound in bounds[name])
+        if low is not None and high is not None and low > high:
+            raise DataError(f"the min of {name}, {low:g}, is above its max, {high:g}. Swap them.")
+        values = once_each(figures[name].iloc[: len(assets.records)].dropna())
+        if values.empty:
+            raise DataError(f"it gives no ticker a figure for {name}.")
+        exposures.append(ExposureColumn(name, values, low, high))
+    return exposures

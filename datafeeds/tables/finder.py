@@ -1,0 +1,255 @@
+"""Finding the wanted table among a file's sheets, titles, sections and other tables."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sparsefolio.datafeeds.errors import DataError, listing, naming
+from sparsefolio.datafeeds.reader.options import option
+from sparsefolio.datafeeds.reader.vocabulary import fold, key_of, listed
+from sparsefolio.datafeeds.tables.labels import (
+    DATE,
+    GROUP,
+    MARKET_VALUE,
+    SHARES,
+    TRADE,
+    WEIGHT,
+    Field,
+    Naming,
+    asset_columns,
+    is_label,
+    is_vague,
+    naming_of,
+)
+from sparsefolio.datafeeds.tables.sheets import Row, Sheet, has_numbers
+
+_MOST_HEADERS = 2_000  # rows that are tried as one
+
+
+class Record(NamedTuple):
+    line: int
+    cells: Row
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The rows under a header, the column that names their assets, and the wanted columns."""
+
+    sheet: Sheet
+    header: Row  # of empty cells, if the file has none
+    records: list[Record]
+    asset: int
+    columns: list[int]
+
+    @property
+    def tickers(self) -> list[str]:
+        return self.column(self.asset)
+
+    @property
+    def lines(self) -> list[int]:
+        return [record.line for record in self.records]
+
+    @property
+    def is_portfolio(self) -> bool:
+        """Whether it says how much of each asset is held, and so may list cash."""
+        return any(field.columns(self.header) for field in (SHARES, WEIGHT, MARKET_VALUE))
+
+    def column(self, position: int) -> list[str]:
+        return [record.cells[position] for record in self.records]
+
+
+def find_table(sheets: list[Sheet], fields: Sequence[Field]) -> Table | None:
+    """The best table with a header that names its assets and the fields, on any sheet."""
+    found = [best for sheet in sheets if (best := _Search(sheet, fields).best())]
+    if not found:
+        return None
+    _, table, left_out = min(found, key=lambda best: best[0])
+    log = table.sheet.log
+    if others := [other.sheet.name for _, other, _ in found if other is not table]:
+        log.warn(
+            f"read the sheet {table.sheet.name!r} and left out {listing(others)}. To change, give "
+            f"{option('sheet', 'NAME')}."
+        )
+    if left_out and table.records:
+        log.warn(
+            f"it holds several tables. Only the one in lines {table.lines[0]} to "
+            f"{table.lines[-1]} was read."
+        )
+    return table
+
+
+def bare_table(sheets: list[Sheet], fields: Sequence[Field]) -> Table | None:
+    """Without known names, a table of just the wanted columns is read in their order."""
+    for sheet in sheets:
+        records = [r for r in records_of(sheet) if not r.cells[0].startswith("#")]
+        first = next((n for n, r in enumerate(records) if sum(map(bool, r.cells)) > 1), None)
+        records = records[first:] if first is not None else records[-1:]
+        filled = [n for n in range(sheet.grid.width) if any(r.cells[n] for r in records)]
+        if len(filled) != len(fields) + 1 or sheet.options.column is not None:
+            continue
+        top = records[0].cells
+        named = any(field.columns(top) for field in fields) and not has_numbers(top)
+        if naming_of(top[filled[0]]) is None and not named:
+            return Table(sheet, [""] * len(top), records, filled[0], filled[1:])
+        # Any name will do for a group, but a column called "weight" must not pass for shares.
+        if list(fields) == [GROUP] and GROUP.rank(top[filled[0]]) is None:
+            return Table(sheet, top, records[1:], filled[0], filled[1:])
+    return None
+
+
+def required_table(sheets: list[Sheet], fields: Sequence[Field]) -> Table:
+    if table := find_table(sheets, fields) or bare_table(sheets, fields):
+        return table
+    raise missing_columns(sheets, fields)
+
+
+def missing_columns(sheets: list[Sheet], fields: Sequence[Field]) -> DataError:
+    """The error for a file without the table, which says what the file has instead."""
+    need = (
+        f"it needs a header row with the columns {listing(['ticker', *(f.name for f in fields)])}"
+    )
+    headers = [(sheet, best[1]) for sheet in sheets if (best := _Search(sheet, ()).best())]
+    if not headers:
+        names = [sheet.name for sheet in sheets]
+        return DataError(f"{need}, on one of {listing(names)}." if len(names) > 1 else f"{need}.")
+    sheet, table = headers[0]
+    place = f"line {sheet.rows.index(table.header) + 1}" + (
+        f" of {sheet.name!r}" * bool(sheet.name)
+    )
+    has = f"{place} has {listing(filter(None, table.header), 12)}"
+    if sheet.options.column is not None:
+        return DataError(f"it has no column named {sheet.options.column!r}: {has}.")
+    way_out = f"Give {option('column', 'NAME')}." if len(fields) == 1 else "Rename them."
+    return DataError(f"{need}, but {has}. {way_out}")
+
+
+def records_of(sheet: Sheet) -> list[Record]:
+    return [Record(line, row) for line, row in enumerate(sheet.rows, 1) if any(row)]
+
+
+@contextmanager
+def within(table: Table) -> Iterator[None]:
+    """Let an error name the table's sheet."""
+    with naming(table.sheet.name and f"sheet {table.sheet.name!r}"):
+        yield
+
+
+class _Search:
+    """One sheet's rows that may be a header, and the table under the best of them."""
+
+    def __init__(self, sheet: Sheet, fields: Sequence[Field]) -> None:
+        self._sheet, self._fields = sheet, fields
+        self._records = records_of(sheet)
+        labels = set(filter(is_label, {cell for row in sheet.rows for cell in row}))
+        self._labelled = {
+            n: sum(cell in labels for cell in record.cells)
+            for n, record in enumerate(self._records)
+            if not labels.isdisjoint(record.cells)
+        }
+
+    def best(self) -> tuple[tuple[int, ...], Table, bool] | None:
+        """The table's rank, the table, and whether other tables were left out."""
+        starts = [n for n in list(self._labelled)[:_MOST_HEADERS] if self._is_header(n)]
+        ranked = sorted(starts, key=self._rank)
+        ends = {n for n in self._labelled if self._is_heading(n)}
+        # A header straight above another is a title. A header alone is a table of nothing.
+        filled = (n for n in ranked if n + 1 not in ends and n + 1 < len(self._records))
+        if (start := next(filled, ranked[0] if ranked else None)) is None:
+            return None
+        header = self._records[start].cells
+        records, others = self._gather(start, ends)
+        columns = [_fullest(self._columns(field, header), records, field) for field in self._fields]
+        assets = [n for n in asset_columns(header) if n not in columns] or asset_columns(header)
+        asset = next((n for n in assets if any(r.cells[n].strip("-") for r in records)), assets[0])
+        earlier = any(n < start and n in ends and self._labelled[n] >= 3 for n in starts)
+        table = Table(self._sheet, header, records, asset, columns)
+        return self._rank(start), table, others or earlier
+
+    def _columns(self, field: Field, header: Row) -> list[int]:
+        if (wanted := self._sheet.options.column) is not None and len(self._fields) == 1:
+            named = [n for n, label in enumerate(header) if label and fold(label) == fold(wanted)]
+            return named or [n for n in range(len(header)) if str(n + 1) == wanted]
+        columns = field.columns(header)
+        # "Amount" is a number of shares only where the money has a column of its own.
+        if not MARKET_VALUE.columns(header):
+            return [n for n in columns if key_of(header[n]) != "amount"]
+        return columns
+
+    def _is_header(self, n: int) -> bool:
+        row, labels = self._records[n].cells, self._labelled[n]
+        if not (assets := asset_columns(row)):
+            return False
+        label = row[assets[0]]
+        if label.endswith(":") and labels < 2 and sum(map(bool, row)) > 1:
+            return False  # "Ticker Symbol:, SPY" is a title
+        short = label.isupper() and len(label) <= 4
+        if labels < 2 and short and (n or key_of(label) in listed("vague_asset")):
+            return False  # alone, words such as CODE and COIN may well be tickers
+        if not all(self._columns(field, row) for field in self._fields):
+            return False
+        if is_vague(label):
+            below = [record.cells for record in self._records[n + 1 : n + 6]]
+            repeated = any(other[assets[0]] == label and other != row for other in below)
+            return not repeated and not (labels < 3 and has_numbers(row) and assets[0] > 0)
+        return True
+
+    def _rank(self, n: int) -> tuple[int, ...]:
+        row, labels = self._records[n].cells, self._labelled[n]
+        label = row[asset_columns(row)[0]]
+        loose = is_vague(label) or (labels < 2 and naming_of(label) != Naming.TICKER)
+        inexact = any(
+            (field.rank(row[self._columns(field, row)[0]]) or 0) > 1 for field in self._fields
+        )
+        prior = any("prior" in fold(cell) for cell in row)  # a table of changes
+        return bool(TRADE.columns(row)) or prior, loose, labels < 3, labels < 2, inexact
+
+    def _is_heading(self, n: int) -> bool:
+        """Whether the row starts a table, of any kind."""
+        record, labels = self._records[n], self._labelled[n]
+        if labels < 2:
+            return False
+        row = record.cells
+        names_assets = any(not is_vague(row[column]) for column in asset_columns(row))
+        after_a_gap = n == 0 or self._records[n - 1].line < record.line - 1
+        wordy = sum(is_label(cell) and len(cell) > 4 for cell in row)
+        dated = bool(DATE.columns(row))
+        sure = (names_assets and wordy) or (wordy >= 2 and (after_a_gap or dated) and labels >= 3)
+        return bool(sure) and not has_numbers(row)
+
+    def _gather(self, start: int, ends: set[int]) -> tuple[list[Record], bool]:
+        """The rows under this header and its repeats, and whether another table follows."""
+        header = self._records[start].cells
+        below = self._records[start + 1 :]
+        # In a statement of sections, every row starts with its section's name.
+        section = header[0] if below and below[0].cells[0] == header[0] else None
+        section = None if section is None or naming_of(section) is not None else section
+        arrange: Callable[[Row], Row] | None = list
+        records, others = [], False
+        for n, record in enumerate(below, start + 1):
+            row = record.cells
+            if section and row[0] != section:
+                others |= n in ends
+            elif row == header:
+                arrange = list
+            elif n in ends:
+                same = section or list(map(fold, row)) == list(map(fold, header))
+                arrange = _rearranging(row, header) if same else None
+                others |= not same
+            elif arrange:
+                records.append(record if arrange is list else record._replace(cells=arrange(row)))
+        return records, others
+
+
+def _rearranging(own: Row, header: Row) -> Callable[[Row], Row]:
+    """From a row under `own` to one under `header`."""
+    places = {fold(label): n for n, label in reversed(list(enumerate(own)))}
+    order = [places.get(fold(label)) if label else None for label in header]
+    return lambda row: ["" if n is None else row[n] for n in order]
+
+
+def _fullest(columns: list[int], records: list[Record], field: Field) -> int:
+    """The first of the columns that holds what the field does: "Holding" may be a name."""
+    if len(columns) == 1 or not field.numeric:
+        return columns[0]
+    return next((n for n in columns if has_numbers([r.cells[n] for r in records])), columns[0])

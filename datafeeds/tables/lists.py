@@ -1,0 +1,183 @@
+"""Lists of tickers, and their groups."""
+
+import re
+from collections import Counter
+
+from sparsefolio.datafeeds.errors import DataError, listing
+from sparsefolio.datafeeds.files import StrPath
+from sparsefolio.datafeeds.reader.numbers import numeric_texts
+from sparsefolio.datafeeds.reader.options import ReadOptions, option
+from sparsefolio.datafeeds.tables.finder import (
+    Record,
+    Table,
+    find_table,
+    missing_columns,
+    records_of,
+    required_table,
+    within,
+)
+from sparsefolio.datafeeds.tables.labels import GROUP, Field
+from sparsefolio.datafeeds.tables.screen import Tickers, is_blank, screened
+from sparsefolio.datafeeds.tables.sheets import Sheet, reading
+from sparsefolio.datafeeds.tickers import match_spellings
+
+_CODE = re.compile(r"[\^$]?\w[\w&]{0,19}([-.=/:][\w&]{1,12})*\.?")
+_SHARE_CLASS = re.compile(r"[A-Za-z]{1,5} [A-Ca-c]")
+
+
+def load_tickers(
+    path: StrPath,
+    *,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    column: str | None = None,
+    tickers: Tickers = None,
+) -> list[str]:
+    """The tickers of a table, such as a fund's holdings, or of a plain list. Each comes once.
+
+    In a list, # starts a comment. The keywords are as in `load_holdings`.
+    """
+    with reading(path, ReadOptions(encoding=encoding, sheet=sheet, column=column)) as sheets:
+        table = find_table(sheets, ()) if column is None else _named_column(sheets, column)
+        if not table or not table.records:
+            table = _headerless(sheets[0])
+        if table:
+            with within(table):
+                found = screened(table, tickers, portfolio=table.is_portfolio).tickers
+            found = [ticker.partition(" #")[0] for ticker in found]
+        else:
+            found = _plain_list(sheets[0])
+            matches = match_spellings(found, [] if tickers is None else tickers)
+            found = [matches.get(ticker, ticker) for ticker in found]
+        if not found:
+            raise DataError("it lists no ticker. Give one a line, or a column named ticker.")
+        return list(dict.fromkeys(found))
+
+
+def load_groups(
+    path: StrPath,
+    *,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    column: str | None = None,
+    tickers: Tickers = None,
+) -> dict[str, str]:
+    """Each ticker's group, from a table with the columns ticker and group, or sector or the like.
+
+    `column` names another column of groups. The keywords are as in `load_holdings`.
+    """
+    with reading(path, ReadOptions(encoding=encoding, sheet=sheet, column=column)) as sheets:
+        table = required_table(sheets, [GROUP])
+        with within(table):
+            return _groups(screened(table, tickers, portfolio=table.is_portfolio))
+
+
+def _groups(table: Table) -> dict[str, str]:
+    names = table.column(table.columns[0])
+    spelled = _one_spelling(table, [name for name in names if not is_blank(name)])
+    groups: dict[str, str] = {}
+    shared = []
+    for line, ticker, name in zip(table.lines, table.tickers, names, strict=True):
+        if (group := spelled.get(name)) and groups.setdefault(ticker, group) != group:
+            if not table.is_portfolio:
+                raise DataError(
+                    f"{ticker} is in both {groups[ticker]} and {group}, in line {line}. Keep one."
+                )
+            shared.append(ticker)  # a world fund has one ticker on several exchanges
+    if shared:
+        table.sheet.log.warn(f"left out {listing(dict.fromkeys(shared))}, being in several groups.")
+    if not groups:
+        label = table.header[table.columns[0]] or "group"
+        raise DataError(
+            f"it gives no ticker a group: the column {label} is blank. Use a file that has them, "
+            f"or name another column with {option('column', 'NAME')}."
+        )
+    return {ticker: group for ticker, group in groups.items() if ticker not in shared}
+
+
+def _one_spelling(table: Table, names: list[str]) -> dict[str, str]:
+    """For each name its commonest spelling, so that Banks and BANKS are one group."""
+    usual: dict[str, str] = {}
+    spelled = {n: usual.setdefault(n.casefold(), n) for n, _ in Counter(names).most_common()}
+    if changed := [f"{name} as {group}" for name, group in spelled.items() if name != group]:
+        table.sheet.log.warn(f"read the group {listing(changed)}.")
+    table.sheet.check_spelling(list(spelled))
+    return spelled
+
+
+def _named_column(sheets: list[Sheet], column: str) -> Table:
+    """The table in which `column` has the tickers, whatever its name."""
+    for sheet in sheets:
+        records = records_of(sheet)
+        for n, (_, row) in enumerate(records):
+            if column.casefold() in (labels := [label.casefold() for label in row]):
+                return Table(sheet, row, records[n + 1 :], labels.index(column.casefold()), [])
+    table = find_table(sheets, ())
+    if column.isdecimal() and 0 < int(column) <= sheets[0].grid.width and not table:
+        blank = [""] * sheets[0].grid.width
+        return Table(sheets[0], blank, records_of(sheets[0]), int(column) - 1, [])
+    if table and column.isdecimal() and 0 < int(column) <= len(table.header):
+        return Table(table.sheet, table.header, table.records, int(column) - 1, [])
+    raise missing_columns(sheets, [Field(column, ())])
+
+
+def _headerless(sheet: Sheet) -> Table | None:
+    """A table with no header: a column of codes, beside one of names or numbers."""
+    records = [Record(line, row) for line, row in records_of(sheet) if "#" not in "".join(row)]
+    records = [record for record in records if sum(map(bool, record.cells)) > 1]
+    if len(records) < 2 or sheet.grid.separator == " ":
+        return None
+    columns = [[row[n] for _, row in records] for n in range(sheet.grid.width)]
+    numeric = [numeric_texts(cells).mean() > 0.8 for cells in columns]
+    worded = [sum(map(_is_wordy, cells)) > len(cells) / 2 for cells in columns]
+    if not any(worded) and (not any(numeric) or numeric[0]):
+        return None
+    codes = [n for n, cells in enumerate(columns) if not worded[n] and all(cells)]
+    codes = [n for n in codes if len(set(columns[n])) > 0.9 * len(records)]
+    if not (codes := [n for n in codes if not numeric[n]] or [n for n in codes if n == 0]):
+        raise DataError(
+            "it is a table with no column named ticker. Add a header row, or give the column's "
+            f"name or number with {option('column', 'NAME')}."
+        )
+    sheet.log.warn(f"it has no header with a ticker column, so column {codes[0] + 1} was read.")
+    first = columns[codes[0]][0]
+    titled = _is_wordy(first) or (first.islower() and not columns[codes[0]][1].islower())
+    return Table(sheet, [""] * len(columns), records[titled:], codes[0], [])
+
+
+def _is_wordy(cell: str) -> bool:
+    """Whether the cell has words, as a name or a title does, and not codes."""
+    words = cell.split()
+    if any(not _CODE.fullmatch(word) or (word.istitle() and word[1:].islower()) for word in words):
+        return True
+    return len(words) > 1 and any(word.isalpha() and len(word) > 4 for word in words)
+
+
+def _plain_list(sheet: Sheet) -> list[str]:
+    mark = " " if sheet.grid.separator == " " else ","
+    lines = [mark.join(row).partition("#")[0].strip(mark + " ") for row in sheet.rows]
+    lines = [line for line in lines if line]
+    one_a_line = sum(" " in line for line in lines) < len(lines) / 2
+    found, remarks = [], []
+    for line in lines:
+        cells = re.split(r" ?[,;|] ?", line)
+        if any(_is_title(cell, one_a_line) for cell in cells):
+            remarks.append(repr(line[:40]))
+        elif one_a_line and _SHARE_CLASS.fullmatch(line):
+            found.append(line)
+        else:
+            found += " ".join(cells).split()
+    if remarks:
+        sheet.log.warn(f"left out {listing(remarks, 3)}, as not tickers. A # marks a comment.")
+    sheet.check_spelling(found)
+    return [ticker for ticker in found if not is_blank(ticker)]
+
+
+def _is_title(cell: str, one_a_line: bool) -> bool:
+    words = cell.split()
+    if len(words) == 1:
+        return cell.endswith(":") or (cell.isalpha() and cell.istitle() and len(cell) > 5)
+    plain = [word for word in words if word.isalpha()]
+    mixed_case = any(not word.isupper() for word in plain) and not cell.islower()
+    too_long = one_a_line and any(len(word) > 5 for word in plain)
+    return mixed_case or too_long or not all(map(_CODE.fullmatch, words))

@@ -1,0 +1,181 @@
+"""Which tickers were in an index, and when: from spells, or from dated snapshots."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sparsefolio.datafeeds.errors import DataError, naming
+from sparsefolio.datafeeds.files import StrPath
+from sparsefolio.datafeeds.reader.options import DateOrder, ReadOptions
+from sparsefolio.datafeeds.reader.sources import check_cells
+from sparsefolio.datafeeds.reader.spellings import is_bare_number, is_date
+from sparsefolio.datafeeds.reader.vocabulary import key_of, listed
+from sparsefolio.datafeeds.tables.finder import (
+    Record,
+    Table,
+    bare_table,
+    find_table,
+    records_of,
+    within,
+)
+from sparsefolio.datafeeds.tables.labels import DATE, FROM, TO
+from sparsefolio.datafeeds.tables.screen import Tickers, is_blank, screened
+from sparsefolio.datafeeds.tables.sheets import Sheet, reading
+from sparsefolio.datafeeds.tickers import match_spellings
+
+_LAYOUTS = (
+    "Give spells, under the columns ticker, from, to, or snapshots of all the members, under the "
+    "columns date, tickers."
+)
+_CHANGES = f"it is a log of changes, which lacks the starting members. {_LAYOUTS}"
+_FLAGS = {"1": True, "1.0": True, "true": True, "x": True, "0": False, "0.0": False, "false": False}
+
+Snapshot = tuple[int, str, list[str]]  # a line, its date and its members
+
+
+def load_membership(
+    path: StrPath,
+    *,
+    date_order: DateOrder | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    tickers: Tickers = None,
+) -> pd.DataFrame:
+    """Spells in an index: the columns ticker, from and to. An empty date, NaT, is an open end.
+
+    The file has those columns, or snapshots: dates, each with all its members. A snapshot's spell
+    runs to the first snapshot that lacks the ticker. That day is no part of it, which the table
+    says with `attrs["to"] == "excluded"`. The keywords are as in `load_holdings`.
+    """
+    with reading(
+        path, ReadOptions(date_order=date_order, encoding=encoding, sheet=sheet)
+    ) as sheets:
+        if table := find_table(sheets, [FROM, TO]):
+            return _spells(table, tickers)
+        for one in sheets:
+            _refuse_changes(one)
+        if table := find_table(sheets, [DATE]):
+            with within(table):
+                return _joined(table.sheet, _listed(table), tickers)
+        for one in sheets:
+            if snapshots := _unlabelled(one):
+                with naming(one.name and f"sheet {one.name!r}"):
+                    return _joined(one, snapshots, tickers)
+        if find_table(sheets, [FROM]):
+            raise DataError(
+                "it says when each ticker joined, but has no end column. Today's members are only "
+                f"the survivors, so those that left are needed too. {_LAYOUTS}"
+            )
+        if table := bare_table(sheets, [FROM, TO]):
+            return _spells(table, tickers)
+        raise DataError(f"it needs a header row. {_LAYOUTS}")
+
+
+def _spells(table: Table, tickers: Tickers) -> pd.DataFrame:
+    with within(table):
+        table = screened(table, tickers, portfolio=False)
+        if not (count := len(table.records)):
+            raise DataError("it lists no member.")
+        texts = [text for column in table.columns for text in table.column(column)]
+        dates = table.sheet.dates(texts, table.lines * 2)
+        starts, ends = dates[:count], dates[count:]
+        if len(bad := np.flatnonzero(ends < starts)):
+            raise DataError(
+                f"{table.tickers[bad[0]]} leaves before it joins, in line {table.lines[bad[0]]}. "
+                "Swap the dates."
+            )
+        return pd.DataFrame({"ticker": table.tickers, "from": starts, "to": ends})
+
+
+def _refuse_changes(sheet: Sheet) -> None:
+    """A log has columns for what is added and removed, or says on each row which it is."""
+    changes = listed("change")
+    rows = [row for _, row in records_of(sheet)[:50]]
+    marks = [sum(len(cell) < 20 and key_of(cell) in changes for cell in row) for row in rows]
+    in_header = any(
+        count > 1 and not any(map(is_date, row)) for count, row in zip(marks, rows, strict=True)
+    )
+    on_rows = sum(map(bool, marks)) > max(1, len(rows) / 2)
+    if in_header or on_rows:
+        raise DataError(_CHANGES)
+
+
+def _listed(table: Table) -> list[Snapshot]:
+    """Dates with one member a row, or with all of them in one cell or in the cells that follow."""
+    dates, asset = table.columns[0], table.asset
+    spills = not any(table.header[asset + 1 :])
+    records = [r for r in table.records if sum(map(bool, r.cells)) > 1 or is_date(r.cells[dates])]
+    cells = replace(table, records=records).tickers
+    spaced = sum(" " in cell and "," not in cell for cell in cells) > len(cells) / 2
+    return [
+        (line, row[dates], _members(",".join(row[asset:]) if spills else row[asset], spaced))
+        for line, row in records
+    ]
+
+
+def _members(text: str, spaced: bool) -> list[str]:
+    if text.isalnum():
+        return [text]
+    text = re.sub(r"""\([^()]{0,80}\)|[][{}'"]""", "", text)  # remarks, and a Python list's marks
+    names = map(str.strip, re.split(r"[,;| ]" if spaced else r"[,;|]", text))
+    return [name for name in names if name.isalpha() or not is_blank(name)]
+
+
+def _unlabelled(sheet: Sheet) -> list[Snapshot]:
+    """Dates that head rows or columns of members, or rows of ones and zeros under tickers."""
+    records = records_of(sheet)
+    top = next((n for n, (_, row) in enumerate(records) if sum(map(bool, row)) > 1), 0)
+    if sheet.grid.width < 2 or not records:
+        return []
+    if all(_is_day(cell) for cell in records[top].cells[1:] if cell) and records[top].cells[1]:
+        columns = zip(*(row for _, row in records[top:]), strict=True)
+        records = [Record(records[top].line, list(column)) for column in columns]
+    dated = [record for record in records if _is_day(record.cells[0])]
+    cells = {cell.lower() for _, row in dated for cell in row[1:]} - {""}
+    if not cells or any(map(_is_day, cells)):
+        return []
+    if cells <= _FLAGS.keys() and (first := records.index(dated[0])):
+        names = records[first - 1].cells
+        return [
+            (line, row[0], [n for n, c in zip(names, row, strict=True) if _FLAGS.get(c.lower())])
+            for line, row in dated
+        ]
+    if any(re.fullmatch(r"-?\d*[.,]\d+", cell) for cell in cells):
+        return []  # prices
+    return [(line, row[0], _members(",".join(row[1:]), False)) for line, row in dated]
+
+
+def _is_day(cell: str) -> bool:
+    return is_date(cell) and (len(cell) == len("20240131") or not is_bare_number(cell))
+
+
+def _joined(sheet: Sheet, snapshots: list[Snapshot], tickers: Tickers) -> pd.DataFrame:
+    """The spells that the snapshots show."""
+    if not snapshots:
+        raise DataError("it lists no member.")
+    lines, texts, members = zip(*snapshots, strict=True)
+    dates = sheet.dates(texts, lines)
+    if dates.hasnans:
+        raise DataError(f"line {lines[dates.isna().argmax()]} has no date. Give each row its date.")
+    rows, days = pd.factorize(dates, sort=True)
+    columns, spelled = pd.factorize(np.array([name for row in members for name in row], object))
+    sheet.check_spelling(list(spelled))
+    matches = match_spellings(spelled, [] if tickers is None else tickers)
+    merged, names = pd.factorize(np.array([matches.get(name, name) for name in spelled], object))
+    check_cells(len(days) * len(names))
+    held = np.zeros((len(names), len(days) + 2), dtype=np.int8)
+    held[merged[columns], 1 + np.repeat(rows, list(map(len, members)))] = 1
+    if len(empty := np.flatnonzero(~held[:, 1:-1].any(axis=0))):
+        raise DataError(f"line {lines[np.argmax(rows == empty[0])]} has no member. Delete it.")
+    if len(days) > 1 and held.sum(axis=1).max() == 1:
+        raise DataError(f"no ticker has two dates, so these are not snapshots. {_LAYOUTS}")
+    if len(days) == 1:
+        sheet.log.warn("it has one date only. Its members are not those of earlier or later years.")
+    steps = np.diff(held)
+    (who, joins), (_, leaves) = np.nonzero(steps > 0), np.nonzero(steps < 0)
+    ends = pd.DatetimeIndex(np.append(days.to_numpy(), np.datetime64("NaT", "us"))[leaves])
+    spells = pd.DataFrame({"ticker": list(names[who]), "from": days[joins], "to": ends})
+    spells.attrs["to"] = "excluded"
+    return spells

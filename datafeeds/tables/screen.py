@@ -1,0 +1,237 @@
+"""Telling a table's assets from its totals, cash, lots, derivatives and remarks."""
+
+import re
+from collections.abc import Collection, Hashable, Iterable
+from dataclasses import replace
+from enum import StrEnum
+
+from sparsefolio.datafeeds.errors import DataError, counted, listing
+from sparsefolio.datafeeds.reader.spellings import is_bare_number, is_date
+from sparsefolio.datafeeds.reader.vocabulary import fold, key_of, listed, units, words_of
+from sparsefolio.datafeeds.tables.finder import Record, Table
+from sparsefolio.datafeeds.tables.labels import SECURITY_TYPE, Naming, asset_columns, naming_of
+from sparsefolio.datafeeds.tables.sheets import Row, has_numbers
+from sparsefolio.datafeeds.tickers import match_spellings, spellings
+
+Tickers = Iterable[Hashable] | None
+
+# NA is a ticker, and North America.
+_BLANK = re.compile(r"[-\u2013\u2014.?*_ ]*|#.*|n/a|n\.a\.|null|<na>|nan", re.IGNORECASE)
+_UNLISTED = re.compile(r"\d{7}D")  # Bloomberg's stand-in for a ticker
+_OPTION = re.compile(
+    r"-?[A-Z.]{1,6}\d? ?\d{6}[CP][\d.]+|\S+ \S*\d\S* \$?[\d.]+ (C|P|CALL|PUT)", re.I
+)
+_MONEY_FUND = re.compile(r"money (market|mkt)|\bmmkt\b|\bcsh fnd\b|fdic.insured|\bsweep\b")
+_FUTURE = re.compile(r"\be-?mini\b")
+
+
+class Kind(StrEnum):
+    """Why a row is no asset, in the words of the message."""
+
+    CASH = "cash"
+    DERIVATIVE = "options or futures"
+    LOT = "lots that their summary row counts"
+    NAMELESS = "having no ticker"
+    TOTAL = "totals"
+    REMARK = "remarks"
+
+
+def is_blank(cell: str) -> bool:
+    """Whether the cell is empty or stands for nothing, as a dash does."""
+    return _BLANK.fullmatch(cell) is not None and cell != "NAN"  # NAN is a fund
+
+
+def screened(table: Table, tickers: Tickers, *, portfolio: bool) -> Table:
+    """Only the rows of assets, spelled as `tickers` are. What is left out is named.
+
+    Cash and derivatives are looked for only in a `portfolio`. In other tables, Cash is a group.
+    """
+    known = set() if tickers is None else set(map(str, tickers))
+    table = _by_known_names(table, known)
+    judge = _Judge(table, known, portfolio)
+    kept: list[Record] = []
+    left: dict[Kind, list[str]] = {}
+    for record in table.records:
+        if kind := judge.kind_of(record):
+            left.setdefault(kind, []).append(judge.name_of(record.cells))
+        else:
+            kept.append(record)
+    table = replace(table, records=kept)
+    _check_lengths(table)
+    _report(table, left)
+    table.sheet.check_spelling(table.tickers)
+    if matches := match_spellings(table.tickers, known):
+        n = table.asset
+        kept = [
+            Record(line, [*row[:n], matches.get(row[n], row[n]), *row[n + 1 :]])
+            for line, row in kept
+        ]
+    return replace(table, records=kept)
+
+
+def _by_known_names(table: Table, known: set[str]) -> Table:
+    """Go by ISIN or by name, if the prices do."""
+    for column in [table.asset, *asset_columns(table.header)] if known else []:
+        names = table.column(column)
+        if not known.isdisjoint(names) or spellings(names, known):
+            return replace(table, asset=column)
+    return table
+
+
+def _check_lengths(table: Table) -> None:
+    named = max((n + 1 for n, label in enumerate(table.header) if label), default=len(table.header))
+    for line, row in table.records if named < len(table.header) else []:
+        if any(row[named:]) and table.sheet.grid.separator:
+            raise DataError(
+                f"line {line} has more cells than the header. If a name or a number of "
+                f"{row[table.asset]} holds the separator, put it in quotes."
+            )
+
+
+def _report(table: Table, left: dict[Kind, list[str]]) -> None:
+    parts = [
+        f"{counted(len(left[kind]), 'row')} as {kind} ({listing(dict.fromkeys(left[kind]))})"
+        for kind in Kind
+        if kind in left and kind != Kind.REMARK
+    ]
+    if parts:
+        log = table.sheet.log
+        harmless = left.keys() <= {Kind.TOTAL, Kind.REMARK}
+        (log.tell if harmless else log.warn)(f"left out {'; '.join(parts)}.")
+
+
+class _Judge:
+    """Says of each row, in order, what it is."""
+
+    def __init__(self, table: Table, known: Collection[str], portfolio: bool) -> None:
+        self._table, self._portfolio = table, portfolio
+        header, tickers = table.header, table.tickers
+        self._known = {*known, *spellings(tickers, known)}
+        self._width = sum(map(bool, header)) or len(table.columns) + 1
+        self._names = [n for n in asset_columns(header) if _holds_words(table, n)]
+        self._types = SECURITY_TYPE.columns(header)
+        self._coded = table.asset not in self._names and not _holds_words(table, table.asset)
+        self._level, self._summed = _summaries(table) if portfolio else (0, set())
+        self._last = table.records[-1].line if table.records else 0
+        self._section = ""
+
+    def name_of(self, row: Row) -> str:
+        cells = [row[self._table.asset], *(row[n] for n in self._names), *row]
+        return next((cell[:40] for cell in cells if not is_blank(cell)), "-")
+
+    def kind_of(self, record: Record) -> Kind | None:
+        row = record.cells
+        ticker = row[self._table.asset]
+        filled = len(row) - row.count("")
+        if self._is_total(record, ticker):
+            self._section = ""
+            return Kind.TOTAL
+        if row[0].startswith("# ") or (filled == 1 and self._is_remark(ticker)):
+            self._section = key_of("".join(row))
+            return Kind.REMARK
+        if self._portfolio and (kind := self._other_holding(row, ticker)):
+            return kind
+        if is_blank(ticker) or _UNLISTED.fullmatch(ticker) or self._is_prose(ticker):
+            figures = [row[n] for n in self._table.columns] or row
+            return Kind.NAMELESS if has_numbers(figures) and filled > 1 else Kind.REMARK
+        return None
+
+    def _is_total(self, record: Record, ticker: str) -> bool:
+        totals, row = listed("total"), record.cells
+        if ticker in self._known:
+            return False
+        if is_blank(ticker):
+            return any(_says_total(cell) for cell in row if len(cell) < 60)
+        if ticker.isupper() and len(ticker) <= 4:  # SUM is a ticker, unless it ends the table
+            alone = not any(row[n] for n in self._names)
+            return fold(ticker) in totals and alone and record.line == self._last
+        return _says_total(ticker) if self._coded else key_of(ticker) in totals
+
+    def _is_remark(self, ticker: str) -> bool:
+        """Whether a cell alone in its row is a heading or a notice, and not a ticker."""
+        if not ticker or ticker in self._known:
+            return not ticker
+        if self._width == 1:
+            return self._is_prose(ticker)
+        if not (ticker[0].isalnum() or ticker[0] == "^"):
+            return True
+        if " " in ticker:
+            return not re.fullmatch(r"\w+ [A-Z]", ticker)
+        symbol = ticker.isalpha() and ticker.isupper() and len(ticker) <= 4
+        return self._portfolio and self._width > 2 and not symbol
+
+    def _is_prose(self, ticker: str) -> bool:
+        """Whether it is a sentence in a column of codes. "AAPL US Equity" is a code."""
+        if not self._coded or " " not in ticker or ticker in self._known:
+            return False
+        return not re.fullmatch(r"[\w./&-]{1,12}( \w{1,3}){1,2}( equity)?", ticker, re.IGNORECASE)
+
+    def _other_holding(self, row: Row, ticker: str) -> Kind | None:
+        if ticker in self._summed and fold(row[self._level]) == "lot":
+            return Kind.LOT
+        if ticker[:1].isdigit() and not is_bare_number(ticker) and is_date(ticker):
+            return Kind.LOT  # under its position, and named by the day it was bought
+        names = [row[n] for n in self._names if n != self._table.asset and not is_blank(row[n])]
+        types = [row[n] for n in self._types]
+        name = fold(" ".join(names))
+        classes = {self._section, *map(key_of, types)}
+        if classes & listed("derivative") or _OPTION.fullmatch(ticker) or _FUTURE.search(name):
+            return Kind.DERIVATIVE
+        return Kind.CASH if self._is_cash(ticker, names, types) else None
+
+    def _is_cash(self, ticker: str, names: list[str], types: list[str]) -> bool:
+        """USD and CASH are also tickers, and a type of "Cash" may be the account's."""
+        named_cash = any(map(_says_cash, names))
+        if ticker in self._known:
+            return named_cash and (_says_cash(ticker) or fold(ticker) in units())
+        if is_blank(ticker) or fold(ticker).lstrip("$") in units():
+            if named_cash or any(map(_says_cash, types)):
+                return True
+        elif _says_cash(ticker):
+            return named_cash or not names or not ticker.isalpha() or not ticker.isupper()
+        classes = [self._section, *(kind for kind in types if key_of(kind) not in listed("cash"))]
+        name = fold(" ".join(names if self._coded else [ticker, *names]))
+        money_fund = _MONEY_FUND.search(name) and "etf" not in name.split()
+        return bool(money_fund) or ticker.endswith("**") or any(map(_says_cash, classes))
+
+
+def _holds_words(table: Table, column: int) -> bool:
+    """Whether the column has names, such as "Alfa Works", and not codes."""
+    cells = [
+        row[column]
+        for _, row in table.records[:200]
+        if row[column] and (len(table.header) == 1 or len(row) - row.count("") > 1)
+    ]
+    spaced = sum(" " in cell for cell in cells)
+    naming = naming_of(table.header[column])
+    if column != table.asset and (naming or 0) >= Naming.NAME:
+        return True
+    by_ticker = naming is not None and naming < Naming.IDENTIFIER
+    return spaced > len(cells) * (0.75 if by_ticker else 0.3)
+
+
+def _says_total(cell: str) -> bool:
+    """Such as "Total", "Account Total" and "Subtotal of Stocks"."""
+    words = words_of(cell) or [""]
+    return not listed("total").isdisjoint((words[0], words[-1], "".join(words[:2])))
+
+
+def _says_cash(cell: str) -> bool:
+    """Such as "USD CASH", "Cash & Cash Investments" and "US DOLLAR", but not "Cash Converters"."""
+    if key_of(cell) in listed("cash_holding"):
+        return True
+    first, *rest = [word for word in words_of(cell) if word not in units()] or [""]
+    if first not in listed("cash"):
+        return first in ("futures", "core") and "cash" in rest
+    joined = "&" in cell or not rest or rest[0] in ("and", "und", "et", "y", "e", "or")
+    return joined or first + rest[0] in listed("cash_holding")
+
+
+def _summaries(table: Table) -> tuple[int, set[str]]:
+    """The column that marks rows as summaries or lots, and the tickers that have a summary."""
+    for column in range(len(table.header)):
+        marks = table.column(column)
+        if {"summary", "lot"} <= set(map(str.lower, set(marks))):
+            pairs = zip(table.tickers, marks, strict=True)
+            return column, {ticker for ticker, mark in pairs if mark.lower() == "summary"}
+    return 0, set()

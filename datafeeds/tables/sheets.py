@@ -1,0 +1,139 @@
+"""From a path to rows of text, and from columns of those to numbers and dates."""
+
+import logging
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from sparsefolio.datafeeds.errors import DataError, DataWarning, naming
+from sparsefolio.datafeeds.files import StrPath
+from sparsefolio.datafeeds.reader.cells import Grid
+from sparsefolio.datafeeds.reader.dates import parse_dates
+from sparsefolio.datafeeds.reader.grids import grids
+from sparsefolio.datafeeds.reader.numbers import (
+    Numbers,
+    classify,
+    decimal_mark,
+    numeric_texts,
+    parse_numbers,
+)
+from sparsefolio.datafeeds.reader.options import Log, ReadOptions, option
+from sparsefolio.datafeeds.reader.sources import sources
+from sparsefolio.datafeeds.reader.spellings import is_date
+from sparsefolio.datafeeds.reader.text import GUESSED, SEPARATORS, bare_lines, commonest_separator
+from sparsefolio.datafeeds.tables.labels import is_label, naming_of
+
+logger = logging.getLogger("sparsefolio.datafeeds")
+
+Row = list[str]
+
+_OPEN_ENDS = frozenset(("present", "current", "today", "now", "open", "9999-12-31", "99991231"))
+# Western text has an accent here and there. Other scripts, read as western, give runs and signs.
+_GARBLED = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7fÀ-ÖØ-öø-ÿŒœŠšŽž€£®™\u2013\u2014\u2019]")
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """A sheet of a workbook, or a file. `name` is empty if the path holds no other."""
+
+    name: str
+    grid: Grid
+    options: ReadOptions
+    log: Log
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return self.grid.rows()
+
+    def numbers(self, texts: Sequence[str]) -> Numbers:
+        """The texts as numbers, by the decimal mark that they or the sheet's other cells show."""
+        cells = pa.array(texts, pa.large_string())
+        mark = decimal_mark(cells, self.grid.everything(), self.options.decimal, self.log)
+        return parse_numbers(cells, mark)
+
+    def dates(self, texts: Sequence[str], lines: Sequence[int]) -> pd.DatetimeIndex:
+        """The texts as dates. An empty cell, or a word such as "present", is NaT."""
+        codes, distinct = pd.factorize(np.array(texts, dtype=object))
+        spelled = ["" if text.lower() in _OPEN_ENDS else text for text in distinct]
+        numeric, worded = classify(pa.array(spelled, pa.large_string()))
+        for code in np.flatnonzero(numeric | worded):
+            if not is_date(spelled[code]):
+                raise DataError(
+                    f"{spelled[code][:40]!r} is not a date, in line "
+                    f"{lines[list(codes).index(code)]}. Write it as YYYY-MM-DD, or leave it empty."
+                )
+        days = parse_dates(spelled, self.options.date_order, self.log, chronological=False)
+        return pd.DatetimeIndex(days.astype("datetime64[us]")[codes])
+
+    def check_spelling(self, names: Sequence[str]) -> None:
+        """Warn if the names came through a guessed code page, and do not read as western text."""
+        encoding = self.log.facts.get("encoding", "")
+        if encoding.endswith(GUESSED):
+            western = encoding.startswith("cp1252")
+            odd = (n for n in names if not n.isascii() and (not western or _GARBLED.search(n)))
+            if name := next(odd, None):
+                self.log.warn(
+                    f"it is not UTF-8, and was read as {encoding}. If {name!r} is misspelled, "
+                    f"give {option('encoding', 'NAME')}, such as cp932 or cp1250."
+                )
+
+
+@contextmanager
+def reading(path: StrPath, options: ReadOptions, *, folder: bool = False) -> Iterator[list[Sheet]]:
+    """The path's sheets. Errors within start with the path, and warnings are given at the end."""
+    log = Log()
+    with naming(path):
+        place = Path(path).expanduser()
+        if place.is_dir() and not folder:
+            raise DataError("it is a folder. Name a file.")
+        found = [
+            (source.name, name, grid)
+            for source in sources(place, log)
+            for name, grid in grids(source.data, options, log, _find_separator).items()
+        ]
+        several_files = len({file for file, _, _ in found}) > 1
+        yield [
+            Sheet(f"{file} {name}".strip() if several_files else name, grid, options, log)
+            for file, name, grid in found
+        ]
+    for message in dict.fromkeys(log.warnings):
+        warnings.warn(f"{path}: {message}", DataWarning, stacklevel=4)
+    for message in log.notices:
+        logger.info("%s: %s", path, message)
+
+
+def has_numbers(cells: Sequence[str]) -> bool:
+    figures = [cell for cell in cells if re.search(r"\d", cell)]
+    return bool(figures) and bool(numeric_texts(figures).any())
+
+
+def _find_separator(text: str) -> str:
+    """The separator that gives a header, since the rows may hold no number to go by."""
+    lines = text.split("\n", 60)[:60]
+
+    def labels(mark: str) -> int:
+        rows = (line[:2000].split(mark) for line in lines if mark in line)
+        return max(
+            (sum(is_label(cell.strip('" ')) for cell in row[:20]) for row in rows), default=0
+        )
+
+    counts = {mark: labels(mark) for mark in SEPARATORS if mark != " "}
+    if (most := max(counts.values())) >= 2:
+        return next(mark for mark, count in counts.items() if count == most)
+    bare = [line.partition(" #")[0] for line in bare_lines(text) if not line.startswith("#")]
+    mark = commonest_separator(bare)
+    if mark != " ":
+        return mark
+    # Titles and names have spaces too, so spaces separate only where nothing else can.
+    if most:
+        return max(counts, key=counts.__getitem__)
+    one_column = any(naming_of(line) is not None and labels(" ") < 2 for line in bare[:10])
+    return "," if one_column or any(line.lower() == "ticker symbol" for line in bare) else " "
