@@ -2,11 +2,10 @@
 
 Backtrader's time grows with feeds times bars, and a limited portfolio holds few of a market's
 assets. So the Cerebro gets one feed for the whole market, which opens a feed for an asset when
-it is first traded and moves it along only while it is held.
+it is first traded and moves it along only when it is traded again.
 """
 
 from array import array
-from typing import Any
 
 import backtrader as bt
 import numpy as np
@@ -19,7 +18,7 @@ _UNIX_EPOCH = pd.Timestamp(0)
 class CloseFeed(bt.feed.DataBase):
     """Bars that open and close at one price, loaded at once instead of row by row."""
 
-    params = (("stamps", None), ("closes", None))
+    params = (("stamps", None), ("closes", None), ("column", None))
 
     def preload(self) -> None:
         closes = array("d", self.p.closes.tobytes())
@@ -41,35 +40,32 @@ class MarketFeed(CloseFeed):
         super().__init__()
         self.p.stamps = array("d", _stamps(prices.index).tobytes())
         self.p.closes = np.ones(len(self.p.stamps))
-        self._prices = prices
+        self._tickers = prices.columns
+        # One NaN would make the broker's whole value NaN, so a missing price is the last known.
+        closes = prices.ffill().to_numpy(dtype=float)
+        self._closes = np.vstack([closes, closes[-1:]])
         self._opened: dict[int, CloseFeed] = {}
-        self._moving: dict[int, CloseFeed] = {}
 
     def asset(self, column: int) -> CloseFeed:
-        """The feed of one column, at the current bar. It moves with this one until released."""
-        if column not in self._opened:
-            self._opened[column] = self._open(column)
-        if column not in self._moving:
-            feed = self._moving[column] = self._opened[column]
-            feed.lines.advance(len(self) - len(feed))
-        return self._moving[column]
+        """The feed of one column, brought to the current bar."""
+        feed = self._opened.get(column)
+        if feed is None:
+            feed = self._opened[column] = self._open(column)
+        bar = self.lines.datetime.idx
+        for line in (feed.lines.close, feed.lines.datetime):  # all that an order reads
+            line.advance(bar - line.idx)
+        return feed
 
-    def release(self, column: int) -> None:
-        """Stop moving the feed of an asset that is no longer held."""
-        del self._moving[column]
-
-    def advance(self, *args: Any, **kwargs: Any) -> None:
-        super().advance(*args, **kwargs)
-        for feed in self._moving.values():
-            feed.lines.advance()
+    def closes(self, columns: NDArray[np.intp]) -> NDArray[np.float64]:
+        """The latest closes of these columns at the current bar."""
+        return self._closes[self.lines.datetime.idx, columns]
 
     def _open(self, column: int) -> CloseFeed:
-        # One NaN would make the broker's whole value NaN, so a missing price is the last known.
-        closes = self._prices.iloc[:, column].ffill().to_numpy(dtype=float)
         feed = CloseFeed(
             stamps=self.p.stamps,
-            closes=np.append(closes, closes[-1]),
-            name=str(self._prices.columns[column]),
+            closes=self._closes[:, column],
+            column=column,
+            name=str(self._tickers[column]),
         )
         feed.setenvironment(self.getenvironment())
         feed._start()

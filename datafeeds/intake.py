@@ -14,7 +14,7 @@ from sparsefolio.datafeeds.plausibility import (
     likeness_to_returns,
     named_like_an_index,
 )
-from sparsefolio.datafeeds.rows import doubts_of_spacing, shared_rows
+from sparsefolio.datafeeds.rows import doubts_of_spacing, doubts_of_zone, shared_rows
 
 Warn = Callable[[str], object]
 
@@ -55,7 +55,12 @@ def checked_closes(data: Any, what: str, warn: Warn) -> pd.DataFrame:
             "For a total loss, give a price just above zero, such as 1e-12."
         )
     table = pd.DataFrame(np.where(zero, np.nan, values), table.index, table.columns)
-    table = shared_rows(table[table.notna().any(axis=1).cummax()], warn)
+    # A date without any price is a holiday. Without dates, a row is all that marks the time.
+    priced = table.notna().any(axis=1)
+    table = table[priced if isinstance(table.index, pd.DatetimeIndex) else priced.cummax()]
+    for doubt in doubts_of_zone(table):
+        warn(doubt)
+    table = shared_rows(table, warn)
     if len(table) < 2:
         raise DataError(f"The {what} must have at least two rows with a close.")
     if what == "prices":

@@ -60,6 +60,21 @@ def _joined(
     return groups.last().set_axis(pd.DatetimeIndex(last.to_numpy(), name=table.index.name))
 
 
+def doubts_of_zone(table: pd.DataFrame) -> Iterator[str]:
+    """Where daily bars from east of Greenwich seem to have slipped into the day before."""
+    dates = table.index
+    if not isinstance(dates, pd.DatetimeIndex) or not (late := dates.hour >= 10).any():
+        return
+    present = table.notna().to_numpy()
+    fridays, sundays = (present[dates.day_of_week == day].sum(axis=0) for day in (4, 6))
+    if (early := (sundays >= 2) & (fridays == 0) & ~present[~late].any(axis=0)).any():
+        yield (
+            f"The rows of {listing(table.columns[early])} run from Sunday to Thursday, as if "
+            "midnight in their own time zone had been turned into UTC. Each close would then be "
+            "seen a day early. Date each series in its own zone, with tz_localize(None)."
+        )
+
+
 def doubts_of_spacing(table: pd.DataFrame) -> Iterator[str]:
     """Where a row does not stand for the same length of time throughout."""
     dates = table.index

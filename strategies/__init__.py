@@ -1,22 +1,26 @@
 """Backtests: the backtrader strategies, the runner, order lists and studies."""
 
-from sparsefolio.strategies.result import BacktestResult
-from sparsefolio.strategies.settings import Settings
-from sparsefolio.strategies.simulation.named import (
-    CVaRStrategy,
-    LACVaRStrategy,
-    LAMADStrategy,
-    LAMStrategy,
-    MADStrategy,
-    MarkowitzStrategy,
-)
-from sparsefolio.strategies.simulation.runner import backtest
-from sparsefolio.strategies.simulation.strategy import OptimizerStrategy
-from sparsefolio.strategies.studies.executors import open_executor
-from sparsefolio.strategies.studies.storage import load_run
-from sparsefolio.strategies.studies.study import Study, run_study
-from sparsefolio.strategies.trading.plan import OrderPlan, plan_orders
-from sparsefolio.strategies.walks.validation import Validation, validate
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sparsefolio.strategies.result import BacktestResult
+    from sparsefolio.strategies.settings import Settings
+    from sparsefolio.strategies.simulation.named import (
+        CVaRStrategy,
+        LACVaRStrategy,
+        LAMADStrategy,
+        LAMStrategy,
+        MADStrategy,
+        MarkowitzStrategy,
+    )
+    from sparsefolio.strategies.simulation.runner import backtest
+    from sparsefolio.strategies.simulation.strategy import OptimizerStrategy
+    from sparsefolio.strategies.studies.executors import open_executor
+    from sparsefolio.strategies.studies.storage import load_run
+    from sparsefolio.strategies.studies.study import Study, run_study
+    from sparsefolio.strategies.trading.plan import OrderPlan, plan_orders
+    from sparsefolio.strategies.walks.validation import Validation, validate
 
 __all__ = [
     "BacktestResult",
@@ -38,3 +42,29 @@ __all__ = [
     "run_study",
     "validate",
 ]
+
+# Loaded on first use, so that a command which only cuts a window does not wait for backtrader.
+_HOMES = {
+    "BacktestResult": "result",
+    "OptimizerStrategy": "simulation.strategy",
+    "OrderPlan": "trading.plan",
+    "Settings": "settings",
+    "Study": "studies.study",
+    "Validation": "walks.validation",
+    "backtest": "simulation.runner",
+    "load_run": "studies.storage",
+    "open_executor": "studies.executors",
+    "plan_orders": "trading.plan",
+    "run_study": "studies.study",
+    "validate": "walks.validation",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'simulation.named')}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

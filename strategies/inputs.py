@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sparsefolio.datafeeds.intake import checked_market
+from sparsefolio.datafeeds.yahoo.traded import in_cash_unit
 from sparsefolio.strategies.side_tables import SideTables
 
 
@@ -21,6 +22,7 @@ class Inputs:
     index: pd.Series | None
     tables: SideTables
     warnings: tuple[str, ...]
+    notes: tuple[str, ...]
 
     @classmethod
     def of(
@@ -30,13 +32,17 @@ class Inputs:
         membership: pd.DataFrame | None = None,
         expected_returns: Any = None,
         track_weights: Any = None,
+        *,
+        counts_shares: bool = False,
     ) -> "Inputs":
+        """With `counts_shares`, prices that Yahoo quotes in pence are put in the cash's unit."""
         warnings: list[str] = []
+        prices, notes = in_cash_unit(prices) if counts_shares else (prices, [])
         table, closes = checked_market(prices, index, warnings.append)
         tables = SideTables.of(
             table.columns, warnings.append, membership, expected_returns, track_weights
         )
-        return cls(table, closes, tables, tuple(warnings))
+        return cls(table, closes, tables, tuple(warnings), tuple(notes))
 
     @property
     def hash_is_complete(self) -> bool:

@@ -1,16 +1,23 @@
 """What a backtest returns."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from sparsefolio.datafeeds.errors import counted
+from sparsefolio.datafeeds.periods import row_label, years_spanned
 from sparsefolio.optimizers import Optimizer
+from sparsefolio.optimizers.display import Card, Shown, percent, plot
 from sparsefolio.strategies.settings import Settings
 
+_DUST = 1e-9
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class BacktestResult:
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class BacktestResult(Shown):
     """One run of one optimizer. Tables without dates keep their row labels in place of dates.
 
     Attributes:
@@ -28,6 +35,8 @@ class BacktestResult:
             expected_return, predicted_risk, realised_risk (until the next portfolio is bought;
             NaN with under two returns), lower_bound, gap, status, and the yearly
             tracking_error_in and tracking_error_out (NaN where the index has no prices).
+            With `keep_within`, the bound, gap and status are those of the optimum that was passed
+            over, least_risk is its risk, and excess the share by which predicted_risk is above it.
         skipped: The windows that gave no portfolio and kept the holdings: date, cause.
         ended: Holdings sold because their series had ended: date, ticker, last_date, price.
         notes: What a reader of the figures should know, in whole sentences.
@@ -38,28 +47,33 @@ class BacktestResult:
         input_hash: SHA-256 of the prices, the index and the tables given with them.
         forecasts: How `expected_returns` were given: "by ticker", "by date", "from" a function's
             name, or None.
-        has_track_weights: Whether risks are measured against a portfolio's weights.
+        tracked_value: The portfolio of `track_weights`, like `index_value`. Risks and tracking
+            errors are then measured against it.
     """
 
     label: str
     optimizer: Optimizer
     settings: Settings
-    value: pd.Series = field(repr=False)
-    index_value: pd.Series | None = field(repr=False)
-    weights: pd.DataFrame = field(repr=False)
-    holdings: pd.DataFrame = field(repr=False)
-    trades: pd.DataFrame = field(repr=False)
-    decisions: pd.DataFrame = field(repr=False)
-    skipped: pd.DataFrame = field(repr=False)
-    ended: pd.DataFrame = field(repr=False)
+    value: pd.Series
+    index_value: pd.Series | None
+    weights: pd.DataFrame
+    holdings: pd.DataFrame
+    trades: pd.DataFrame
+    decisions: pd.DataFrame
+    skipped: pd.DataFrame
+    ended: pd.DataFrame
     notes: tuple[str, ...]
-    warnings: tuple[str, ...] = field(repr=False)
+    warnings: tuple[str, ...]
     periods_per_year: float
     risk_periods_per_year: float
     has_membership: bool
-    input_hash: str = field(repr=False)
+    input_hash: str
     forecasts: str | None = None
-    has_track_weights: bool = False
+    tracked_value: pd.Series | None = None
+
+    @property
+    def has_track_weights(self) -> bool:
+        return self.tracked_value is not None
 
     @property
     def returns(self) -> pd.Series:
@@ -97,4 +111,49 @@ class BacktestResult:
         dates = self.trades["date"]
         traded = (self.trades["shares"].abs() * self.trades["price"]).groupby(dates).sum()
         before = self.value.reindex(traded.index) + self.trades["cost"].groupby(dates).sum()
-        return (traded / before / 2).iloc[1:].rename("turnover")
+        # The first purchase takes several rows if it waits for an exchange to open.
+        later = [*dates[self.trades["shares"] < 0].iloc[:1], *self.decisions.index[1:2]]
+        turnover = (traded / before / 2).iloc[1:].rename("turnover")
+        return turnover.loc[min(later) :] if later else turnover.iloc[:0]
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the value beside the index's, on matplotlib axes, and return those."""
+        return plot("backtest", self, ax)
+
+    def _card(self) -> Card:
+        dates, decisions = self.value.index, self.decisions
+        figures = spelled_figures(self, self.value)
+        if self.index_value is not None:
+            index = spelled_figures(self, self.index_value)
+            figures = {name: f"{text} (index {index[name]})" for name, text in figures.items()}
+        proved = int((decisions["status"] == "optimal").sum())
+        figures["Decisions"] = f"{len(decisions):,}" + (
+            f", of which {proved:,} proved optimal" if self.optimizer.limited else ""
+        )
+        if len(self.skipped):
+            figures["Skipped"] = counted(len(self.skipped), "window")
+        figures["Trades"] = f"{len(self.trades):,}, costing {self.costs:,.2f}"
+        held = self.holdings.iloc[-1].sort_values(ascending=False, kind="stable")
+        held = held[held > _DUST]
+        table = pd.DataFrame({"Held at the end": held.index, "Weight": list(map(percent, held))})
+        title = f"Backtest of {self.label}, {row_label(dates[0])} to {row_label(dates[-1])}"
+        return Card(title, figures, table, self.notes)
+
+
+def spelled_figures(result: BacktestResult, value: pd.Series) -> dict[str, str]:
+    """The headline figures of a run's `value` or `index_value`, from the starting capital."""
+    per_year, cash = result.periods_per_year, result.settings.cash
+    levels = value.to_numpy().copy()
+    levels[0] = cash if len(levels) > 1 else levels[0]
+    returns, growth = pd.Series(levels[1:] / levels[:-1] - 1), float(levels[-1] / cash)
+    years = len(returns) / per_year
+    if years and not result.settings.periods_per_year:
+        years = years_spanned(value.index, per_year)
+    with np.errstate(over="ignore"):
+        yearly = float(np.float64(growth) ** (1 / years) - 1) if years else math.nan
+    return {
+        "Return": percent(growth - 1),
+        "CAGR": percent(yearly),
+        "Volatility": percent(returns.std() * math.sqrt(per_year)),
+        "Drawdown": percent(float((levels / np.maximum.accumulate(levels)).min()) - 1),
+    }

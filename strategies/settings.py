@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsefolio.strategies.trading.lot_sizes import check_order_value, plain_lot_size
+
 CALENDAR_MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
 TARGETS = (
     "target_return",
@@ -49,6 +51,8 @@ class Rules:
         keep_frozen: Let an asset be held although its price has stopped moving.
         max_risk: Choose the most return for at most this risk, in the units of `Portfolio.risk`.
         max_volatility: The same as a yearly volatility, or tracking error, for variance models.
+        lot_size: Trade whole lots of this many shares: a number, or a mapping by ticker.
+        min_order_value: Send no order worth less, unless it closes a position.
     """
 
     target_return: float | None = None
@@ -71,6 +75,8 @@ class Rules:
     keep_frozen: bool = False
     max_risk: float | None = None
     max_volatility: float | None = None
+    lot_size: Any = None
+    min_order_value: float = 0.0
 
     def __post_init__(self) -> None:
         if isinstance(self.track, pd.Series | pd.DataFrame):
@@ -92,6 +98,14 @@ class Rules:
                 "'monthly', 'quarterly' or 'yearly'."
             )
         object.__setattr__(self, "split", _plain_split(self.split))
+        object.__setattr__(self, "lot_size", plain_lot_size(self.lot_size))
+        check_order_value(self.min_order_value)
+        self._number("min_order_value")
+
+    @property
+    def counts_shares(self) -> bool:
+        """Whether the level of a price matters, and not only its returns."""
+        return self.whole_shares or self.lot_size is not None
 
     @property
     def targets(self) -> list[str]:

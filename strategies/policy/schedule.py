@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sparsefolio.datafeeds.alignment import AlignedIndex, align_index
 from sparsefolio.datafeeds.errors import DataError, counted
 from sparsefolio.datafeeds.periods import WEEKS_PER_YEAR, frequency_of, periods_per_year, row_label
 from sparsefolio.strategies.settings import CALENDAR_MONTHS, FEWEST_RETURNS, Rules
@@ -87,6 +88,14 @@ def window_rows(dates: pd.Index, rules: Rules) -> NDArray[np.intp]:
     """The rows of the estimate made on the last of `dates`."""
     rows = sampled_rows(dates, rules)
     return rows if rules.window is None else rows[-rules.window - 1 :]
+
+
+def index_on_rows(index: pd.Series, prices: pd.DataFrame, rules: Rules, split: int) -> AlignedIndex:
+    """The index from the split on, and over the first window too if it is tracked."""
+    first = window_rows(prices.index[: split + 1], rules)[0] if rules.track else split
+    return align_index(
+        index, prices, first=int(first), known=split + 1, strict=rules.track, carry=rules.carry
+    )
 
 
 def rows_per_year(dates: pd.Index, rules: Rules) -> float:

@@ -37,6 +37,8 @@ class Journal:
         fills: The orders that the broker executed, each with the row on which it was sent.
         failures: The rows on which there was no portfolio, and why.
         barred: By cause and column, the rows on which an asset had a price but could not be held.
+        delayed: The columns whose orders had to wait for a price.
+        misfits: By row, how orders in lots or of a least value fell short of the weights.
         per_year: How many returns made a year in the first window.
     """
 
@@ -48,6 +50,8 @@ class Journal:
     failures: list[tuple[int, Exception]] = field(default_factory=list)
     endings: list[Ending] = field(default_factory=list)
     barred: dict[Bar, dict[int, list[int]]] = field(default_factory=dict)
+    delayed: set[int] = field(default_factory=set)
+    misfits: list[tuple[int, str]] = field(default_factory=list)
     per_year: float | None = None
     notes: list[str] = field(default_factory=list)
 

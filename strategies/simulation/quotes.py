@@ -1,20 +1,26 @@
 """Where a strategy reads its prices: a user's feeds, or the table given to `backtest`."""
 
 import math
-from typing import Any, Protocol
+from abc import ABC, abstractmethod
+from typing import Any
 
-import backtrader as bt
 import numpy as np
 import pandas as pd
 
 from sparsefolio.datafeeds import DataError
-from sparsefolio.datafeeds.errors import listing
 from sparsefolio.datafeeds.feeds import MarketFeed
+from sparsefolio.datafeeds.intake import Warn, checked_market
+from sparsefolio.datafeeds.periods import row_label
 from sparsefolio.strategies.policy.history import Floats
+from sparsefolio.strategies.policy.schedule import index_on_rows, split_row
+from sparsefolio.strategies.settings import Rules
+from sparsefolio.strategies.simulation.user_feeds import Reader, readers_of
+
+Row = tuple[Any, Floats, float]  # the date, the closes (NaN where missing) and the index's close
 
 
-class Quotes(Protocol):
-    """A market, bar by bar.
+class Quotes(ABC):
+    """A market, row by row.
 
     Attributes:
         calendar: Every row's date, if that is known in advance.
@@ -24,109 +30,164 @@ class Quotes(Protocol):
     calendar: pd.Index | None
     has_index: bool
 
-    def read(self) -> tuple[Any, Floats, float] | None:
-        """The current bar's date, closes (NaN where missing) and index close, if it is a row."""
+    @abstractmethod
+    def read(self) -> Row | None:
+        """The row that the current bar completes, if any."""
 
+    @abstractmethod
     def feed(self, column: int) -> Any:
         """The feed on which to trade an asset."""
 
-    def release(self, column: int) -> None:
-        """Hear that an asset is no longer held."""
 
-
-class TableQuotes:
+class TableQuotes(Quotes):
     """A table of closes, traded through one `MarketFeed`."""
 
     def __init__(self, prices: pd.DataFrame, index: pd.Series | None) -> None:
         self.market = MarketFeed(prices)
-        self.tickers = prices.columns
-        self.calendar: pd.Index | None = prices.index
+        self.tickers, self.calendar = prices.columns, prices.index
         self.has_index = index is not None
-        closes = np.full(len(prices), np.nan) if index is None else index.to_numpy()
-        self._rows = zip(prices.index, prices.to_numpy(), closes, strict=True)
+        self._rows = iter(_rows(prices, index))
 
-    def read(self) -> tuple[Any, Floats, float] | None:
+    def read(self) -> Row | None:
         return next(self._rows, None)
 
     def feed(self, column: int) -> Any:
         return self.market.asset(column)
 
-    def release(self, column: int) -> None:
-        self.market.release(column)
 
+class FeedQuotes(Quotes):
+    """The feeds of a user's Cerebro, one for each asset."""
 
-class FeedQuotes:
-    """The feeds of a user's Cerebro, which may start late, skip bars and end early."""
+    _assets: list[Reader]
 
-    def __init__(self, strategy: bt.Strategy, index: str | None, carry: int) -> None:
-        feeds = {data._name or f"data{i}": data for i, data in enumerate(strategy.datas)}
-        if len(feeds) < len(strategy.datas):
-            raise ValueError("Two feeds have the same name. Use adddata(feed, name=ticker).")
-        if index is not None and not (isinstance(index, str) and index in feeds):
-            raise ValueError(f"index must be the name of one of the feeds: {listing(feeds)}.")
-        self._clock = strategy.datetime
-        self._index = None if index is None else _Reader(feeds.pop(index))
-        self._assets = [_Reader(data) for data in feeds.values()]
-        self._carry, self._index_age, self._index_close = carry, 0, math.nan
-        self.tickers = pd.Index(list(feeds))
-        self.has_index = index is not None
-        self.calendar = _calendar(strategy.datas) if strategy.env._dopreload else None
-
-    def read(self) -> tuple[Any, Floats, float] | None:
-        closes = np.array([asset.close() for asset in self._assets])
-        if self._index is not None:
-            close = self._index.close()
-            self._index_age = 0 if close > 0 else self._index_age + 1
-            self._index_close = close if close > 0 else self._index_close
-        index_close = self._index_close if self._index_age <= self._carry else math.nan
-        return pd.Timestamp(bt.num2date(self._clock[0])), closes, index_close
+    @staticmethod
+    def of(strategy: Any, index: str | None, rules: Rules, warn: Warn) -> "FeedQuotes":
+        assets, benchmark = readers_of(strategy.datas, index, warn)
+        if strategy.env._dopreload:
+            return _Preloaded(assets, benchmark, strategy.datetime, rules, warn)
+        return _Streamed(assets, benchmark, rules.carry, warn)
 
     def feed(self, column: int) -> Any:
-        self._assets[column].traded = True
         return self._assets[column].data
 
-    def release(self, column: int) -> None:
-        """A user's feeds move on their own."""
+    def opens(self) -> Floats:
+        """Of the bars that have just begun. NaN for an asset that has none."""
+        return np.array([asset.new_open() for asset in self._assets])
+
+    @abstractmethod
+    def start(self) -> None:
+        """Called once every strategy of the Cerebro has seen the feeds as they are."""
+
+    @abstractmethod
+    def stop(self) -> None: ...
 
 
-class _Reader:
-    """Tells a feed's new bars from the old one that backtrader repeats."""
+class _Preloaded(FeedQuotes):
+    """Checked as one table, whose rows are handed out as backtrader reaches them."""
 
-    def __init__(self, data: Any) -> None:
-        self.data = data
-        self.traded = False
-        self._bars = 0
-        self._blank = _fill_blanks(data)
+    def __init__(
+        self, assets: list[Reader], index: Reader | None, clock: Any, rules: Rules, warn: Warn
+    ) -> None:
+        bars = {asset.name: asset.preloaded() for asset in assets}
+        table, moments = (
+            pd.concat({name: own[part] for name, own in bars.items()}, axis=1, sort=True)
+            for part in ("close", "moment")
+        )
+        given = None if index is None else index.preloaded()["close"]
+        prices, closes = checked_market(table, given, warn)
+        by_name = {asset.name: asset for asset in assets}
+        self._assets, self._clock = [by_name[name] for name in prices.columns], clock
+        self.tickers, self.calendar = prices.columns, prices.index
+        self.has_index = index is not None
+        tracked = None
+        if closes is not None and rules.track:
+            tracked = index_on_rows(closes, prices, rules, split_row(prices.index, rules)).closes
+        complete = _completion(moments.where(table > 0)[prices.columns].dropna(how="all"), prices.index)
+        self._rows = dict(zip(complete, _rows(prices, tracked), strict=True))
 
-    def close(self) -> float:
-        # Before its first bar, a preloaded feed would answer with its last.
-        is_new, self._bars = len(self.data) > self._bars, len(self.data)
-        if not is_new or self._bars - 1 in self._blank:
-            return math.nan
-        close = float(self.data.close[0])
-        if self.traded and not close > 0:
+    def read(self) -> Row | None:
+        for asset in self._assets:
+            asset.new_close()
+        return self._rows.pop(self._clock[0], None)
+
+    def start(self) -> None:
+        for asset in self._assets:
+            asset.fill_blanks()
+
+    def stop(self) -> None:
+        for asset in self._assets:
+            asset.restore_blanks()
+
+
+class _Streamed(FeedQuotes):
+    """Each moment at which an asset has a new close is a row. The table is checked at the end."""
+
+    def __init__(self, assets: list[Reader], index: Reader | None, carry: int, warn: Warn) -> None:
+        self._assets, self._index, self._carry, self._warn = assets, index, carry, warn
+        self.tickers, self.calendar = pd.Index([asset.name for asset in assets]), None
+        self.has_index = index is not None
+        self._index_age, self._index_close = 0, math.nan
+        self._traded: set[int] = set()
+        self._seen: dict[pd.Timestamp, Floats] = {}
+
+    def read(self) -> Row | None:
+        if self._index and (close := self._index.new_close() or 0.0) > 0:
+            self._index_age, self._index_close = -1, close
+        closes = np.array([self._close(column) for column in range(len(self._assets))])
+        if not (closes > 0).any():
+            return None
+        date = self._assets[int((closes > 0).argmax())].date()
+        if self._seen and date <= next(reversed(self._seen)):
             raise DataError(
-                f"The feed {self.data._name} has the close {close:g} on "
-                f"{self.data.datetime.date(0)}, by which the broker cannot value it. Drop such "
-                "rows from the feed, or let the Cerebro preload it."
+                f"The feeds have bars for {row_label(date)} at different moments, or out of order. "
+                "Sort them, and date them in one time zone or let the Cerebro preload them."
+            )
+        self._seen[date] = closes
+        self._index_age += 1
+        return date, closes, self._index_close if self._index_age <= self._carry else math.nan
+
+    def feed(self, column: int) -> Any:
+        self._traded.add(column)
+        return super().feed(column)
+
+    def start(self) -> None:
+        """No bar is known yet."""
+
+    def stop(self) -> None:
+        if len(self._seen) < 2:
+            return
+        seen = pd.DataFrame(list(self._seen.values()), list(self._seen), self.tickers)
+        if len(checked_market(seen, None, self._warn)[0]) < len(seen):
+            self._warn(
+                "The feeds date the same periods differently, so one period made several rows. "
+                "Give them the same dates, or let the Cerebro preload them."
+            )
+
+    def _close(self, column: int) -> float:
+        asset = self._assets[column]
+        if (close := asset.new_close()) is None:
+            return math.nan
+        if close < 0 or (column in self._traded and not close > 0):
+            raise DataError(
+                f"The feed {asset.name} has the close {close:g} on {row_label(asset.date())}, by "
+                "which the broker cannot value it. Give prices above zero, and drop blank rows or "
+                "let the Cerebro preload the feed."
             )
         return close
 
 
-def _fill_blanks(data: Any) -> set[int]:
-    """Give a preloaded feed's blank bars the close before, and say which they were.
-
-    A single NaN close makes the value of a broker that holds the asset NaN.
-    """
-    closes = pd.Series(data.close.array, dtype=float)
-    last = closes.where(closes > 0).ffill()
-    blank = set(closes.index[~(closes > 0) & last.notna()])
-    for bar in blank:
-        for line in (data.open, data.high, data.low, data.close):
-            line.array[bar] = last[bar]
-    return blank
+def _rows(prices: pd.DataFrame, index: pd.Series | None) -> "zip[Row]":
+    closes = np.full(len(prices), np.nan) if index is None else index.to_numpy()
+    return zip(prices.index, prices.to_numpy(), closes, strict=True)
 
 
-def _calendar(feeds: list[Any]) -> pd.Index:
-    stamps = np.unique(np.concatenate([data.datetime.array for data in feeds]))
-    return pd.DatetimeIndex([bt.num2date(stamp) for stamp in stamps[np.isfinite(stamps)]])
+def _completion(moments: pd.DataFrame, dates: pd.Index) -> list[float]:
+    """For each row, the moment at which its last bar comes. No later bar may have come by then."""
+    rows = dates.searchsorted(moments.index)
+    first, last = moments.min(axis=1).groupby(rows).min(), moments.max(axis=1).groupby(rows).max()
+    if (early := first.to_numpy()[1:] <= last.to_numpy()[:-1]).any():
+        raise DataError(
+            f"Some feeds pass {row_label(dates[int(early.argmax())])} before others reach it. "
+            "Date all their bars by the day alone, with tz_localize(None).normalize()."
+        )
+    return last.tolist()

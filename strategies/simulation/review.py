@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sparsefolio.datafeeds.alignment import AlignedIndex
-from sparsefolio.datafeeds.errors import listing
+from sparsefolio.datafeeds.errors import counted, listing
 from sparsefolio.datafeeds.periods import row_label
 from sparsefolio.optimizers import Optimizer
 from sparsefolio.strategies.inputs import Inputs
@@ -17,6 +17,8 @@ from sparsefolio.strategies.policy.window import period_returns
 from sparsefolio.strategies.result import BacktestResult
 from sparsefolio.strategies.settings import FEWEST_RETURNS, Settings
 from sparsefolio.strategies.simulation.journal import Journal
+
+_MOST_MISFITS = 3
 
 
 def review(
@@ -33,11 +35,13 @@ def review(
     for row, order in journal.fills:
         after_costs[row] -= order.cost
     value = pd.Series(after_costs, dates, name=optimizer.label)
-    index_value, tables = None, market.tables
-    if index is not None or tables.track_weights is not None:
-        rows = np.arange(split, len(dates))
-        closes = index.closes.to_numpy()[rows] if index else journal.history.index_closes(rows)
-        index_value = pd.Series(settings.cash * (closes / closes[0]), dates[split:], name="Index")
+
+    def scaled(closes: Floats, name: str) -> pd.Series:
+        return pd.Series(settings.cash * (closes[split:] / closes[split]), dates[split:], name=name)
+
+    tracked_value, tables = None, market.tables
+    if tables.track_weights is not None:
+        tracked_value = scaled(journal.history.index_closes(np.arange(len(dates))), "Benchmark")
     relative = settings.track or tables.track_weights is not None
     warnings = (*market.warnings, *journal.warnings, *_idle_warnings(journal, settings))
     return BacktestResult(
@@ -45,7 +49,7 @@ def review(
         optimizer=optimizer,
         settings=settings,
         value=value.iloc[split:],
-        index_value=index_value,
+        index_value=tracked_value if index is None else scaled(index.closes.to_numpy(), "Index"),
         weights=journal.weights,
         holdings=_amounts(journal, market.prices).set_axis(dates).div(value, axis=0).iloc[split:],
         trades=journal.trades,
@@ -54,7 +58,7 @@ def review(
         ended=journal.ended,
         notes=(
             *(index.notes if index else ()),
-            *_notes(journal, dates),
+            *market.notes, *_notes(journal, dates),
             *journal.absences,
             *warnings,
         ),
@@ -64,7 +68,7 @@ def review(
         has_membership=tables.membership is not None,
         input_hash=market.hash,
         forecasts=tables.forecasts.description if tables.forecasts else None,
-        has_track_weights=tables.track_weights is not None,
+        tracked_value=tracked_value,
     )
 
 
@@ -80,7 +84,7 @@ def _amounts(journal: Journal, prices: pd.DataFrame) -> pd.DataFrame:
     place = {column: i for i, column in enumerate(columns)}
     traded = np.zeros((len(prices), len(columns)))
     for row, order in journal.fills:
-        traded[row, place[order.column]] = order.shares
+        traded[row, place[order.column]] += order.shares
     return prices.iloc[:, columns].ffill().fillna(0.0) * traded.cumsum(axis=0)
 
 
@@ -89,9 +93,11 @@ def _decisions(
 ) -> pd.DataFrame:
     last = len(value) - 1
     bought = [min(decision.row + settings.lag, last) for decision in journal.decisions]
+    keeps = any(decision.portfolio.optimum for decision in journal.decisions)
     records = []
     for decision, start, end in zip(journal.decisions, bought, [*bought[1:], last], strict=True):
         portfolio = decision.portfolio
+        solved = portfolio.optimum or portfolio  # a deliberate excess is no gap of the solver's
         returns, index = _held_returns(settings, journal, value, start, end)
         per_year = _returns_per_year(value.index, decision.row, settings)
         records.append(
@@ -101,13 +107,16 @@ def _decisions(
                 "expected_return": portfolio.expected_return,
                 "predicted_risk": portfolio.risk,
                 "realised_risk": _risk(optimizer, returns - index if relative else returns),
-                "lower_bound": portfolio.lower_bound,
-                "gap": portfolio.gap,
-                "status": portfolio.status,
+                "lower_bound": solved.lower_bound,
+                "gap": solved.gap,
+                "status": solved.status,
                 "tracking_error_in": decision.tracking_error,
                 "tracking_error_out": yearly_deviation(returns - index, per_year),
             }
         )
+        if keeps:
+            excess = (portfolio.risk - solved.risk) / (abs(solved.risk) or 1.0)
+            records[-1] |= {"least_risk": solved.risk, "excess": excess}
     return pd.DataFrame(records, value.index[[decision.row for decision in journal.decisions]])
 
 
@@ -141,12 +150,19 @@ def _notes(journal: Journal, dates: pd.Index) -> list[str]:
     shares, traded = np.zeros(len(history.tickers)), {order.column for _, order in journal.fills}
     for _, order in journal.fills:
         shares[order.column] += order.shares
+    misfits = [f"On {row_label(dates[row])}: {note}" for row, note in journal.misfits]
+    notes += misfits[:_MOST_MISFITS]
+    if later := {row for row, _ in journal.misfits[_MOST_MISFITS:]}:
+        notes.append(f"There are more such notes on the orders, for {counted(len(later), 'date')}.")
+    if journal.delayed:
+        names = listing(history.tickers[sorted(journal.delayed)])
+        notes.append(f"Orders waited for the next row with a price: {names}.")
     if lost := [column for column in np.flatnonzero(history.ruined).tolist() if column in traded]:
         days = map(row_label, dates[history.quoted_on[lost]])
-        names = map("{} ({})".format, history.tickers[lost], days)
-        notes.append(f"Lost all their value: {listing(names)}.")
+        losses = map("{} ({})".format, history.tickers[lost], days)
+        notes.append(f"Lost all their value: {listing(losses)}.")
     if stale := np.flatnonzero((shares > 0) & ~history.live & ~history.ruined).tolist():
         last_dates = map(row_label, dates[history.quoted_on[stale]])
-        names = map("{} ({})".format, history.tickers[stale], last_dates)
-        notes.append(f"Held to the end at the last price of an ended series: {listing(names)}.")
+        held = map("{} ({})".format, history.tickers[stale], last_dates)
+        notes.append(f"Held to the end at the last price of an ended series: {listing(held)}.")
     return notes

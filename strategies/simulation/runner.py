@@ -2,7 +2,6 @@
 
 import json
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -10,16 +9,18 @@ import backtrader as bt
 import pandas as pd
 
 from sparsefolio.datafeeds import DataWarning
-from sparsefolio.datafeeds.alignment import AlignedIndex, align_index
+from sparsefolio.datafeeds.alignment import AlignedIndex
 from sparsefolio.datafeeds.periods import row_label
 from sparsefolio.optimizers import Optimizer
+from sparsefolio.optimizers.progress import Progress, as_callback
+from sparsefolio.optimizers.solvers.blas import serial_blas
 from sparsefolio.strategies.inputs import Inputs
 from sparsefolio.strategies.policy.decisions import check_rules
 from sparsefolio.strategies.policy.schedule import (
+    index_on_rows,
     returns_per_year,
     rows_per_year,
     split_row,
-    window_rows,
 )
 from sparsefolio.strategies.result import BacktestResult
 from sparsefolio.strategies.settings import Rules, Settings
@@ -28,9 +29,9 @@ from sparsefolio.strategies.simulation.journal import Journal
 from sparsefolio.strategies.simulation.quotes import Quotes, TableQuotes
 from sparsefolio.strategies.simulation.review import review
 from sparsefolio.strategies.simulation.strategy import OptimizerStrategy
+from sparsefolio.strategies.simulation.table_broker import TableBroker
 from sparsefolio.strategies.trading.broker import Costs
-
-Progress = Callable[[int, int], None]
+from sparsefolio.strategies.trading.orders import Cost
 
 
 def backtest(
@@ -51,7 +52,7 @@ def backtest(
         prices: Closes, dates by tickers, NaN where there is none.
         index: The closes of the index to compare with, or to `track`.
         membership: A table of ticker, from and to that limits the market at each date.
-        progress: Called with the rows done and their total.
+        progress: True for a bar, or a function of the rows done and their total.
         expected_returns: Forecasts per period, in place of the windows' means: by ticker, a table
             by date of which a decision sees the last row up to its own date, or a function of
             the window's returns. An asset with no forecast is not held.
@@ -65,7 +66,8 @@ def backtest(
             holdings and are listed in the result's `skipped`.
     """
     run = Run(optimizer, Settings.of(settings))
-    market = Inputs.of(prices, index, membership, expected_returns, track_weights)
+    tables = membership, expected_returns, track_weights
+    market = Inputs.of(prices, index, *tables, counts_shares=run.settings.counts_shares)
     result = run.execute(market, progress)
     for message in result.warnings:
         warnings.warn(message, DataWarning, stacklevel=2)
@@ -89,6 +91,12 @@ class Run:
         """Equal for runs that give the same result. A subclass may keep its parent's name."""
         return json.dumps([type(self.optimizer).__qualname__, self.describe()], sort_keys=True)
 
+    @property
+    def identity_is_complete(self) -> bool:
+        """False if the optimizer has an estimator whose state cannot all be recorded."""
+        estimator = self.optimizer.settings().get("covariance")
+        return not isinstance(estimator, dict) or bool(estimator["complete"])
+
     def prepare(self, market: Inputs) -> tuple[int, AlignedIndex | None]:
         """The split's row and the index on the prices' rows. Raises all that can be foreseen."""
         prices, settings = market.prices, self.settings
@@ -104,15 +112,7 @@ class Run:
             if settings.index_yield:
                 raise ValueError("index_yield needs an index to add it to. Give one.")
             return split, None
-        first = window_rows(prices.index[: split + 1], settings)[0] if settings.track else split
-        index = align_index(
-            market.index,
-            prices,
-            first=int(first),
-            known=split + 1,
-            strict=settings.track,
-            carry=settings.carry,
-        )
+        index = index_on_rows(market.index, prices, settings, split)
         if settings.index_yield:
             index = index.with_yield(settings.index_yield, rows_per_year(prices.index, settings))
         return split, index
@@ -120,7 +120,8 @@ class Run:
     def execute(self, market: Inputs, progress: Progress | None = None) -> BacktestResult:
         split, index = self.prepare(market)
         quotes = TableQuotes(market.prices, None if index is None else index.closes)
-        journal = self._simulate(quotes, market.tables, progress)
+        with serial_blas():  # so that every executor rounds alike
+            journal = self._simulate(quotes, market.tables, progress)
         if not journal.decisions:
             row, error = journal.failures[0]
             others = ", nor on any later date" if len(journal.failures) > 1 else ""
@@ -134,6 +135,7 @@ class Run:
         settings = self.settings
         cerebro = bt.Cerebro(stdstats=False)
         cerebro.adddata(quotes.market, name="market")
+        cerebro.broker = TableBroker(quotes.market)
         cerebro.broker.setcash(settings.cash)
         cerebro.broker.addcommissioninfo(
             Costs(commission=settings.cost_bps / 10_000, fee=settings.fee)
@@ -143,7 +145,7 @@ class Run:
             optimizer=self.optimizer,
             quotes=quotes,
             tables=tables,
-            progress=progress,
+            progress=as_callback(progress, "rows"),
             **{field.name: getattr(settings, field.name) for field in fields(Rules)},
         )
         return cerebro.run()[0].journal
@@ -157,7 +159,7 @@ class _TableStrategy(OptimizerStrategy):
     def next(self) -> None:
         super().next()
         rows = len(self.p.quotes.calendar)
-        if self.p.progress and len(self) <= rows:
+        if len(self) <= rows:
             self.p.progress(len(self), rows)
 
     def stop(self) -> None:
@@ -165,3 +167,14 @@ class _TableStrategy(OptimizerStrategy):
 
     def _open_market(self) -> tuple[Quotes, SideTables]:
         return self.p.quotes, self.p.tables
+
+    def _start_market(self) -> None:
+        """The broker and the feed are ours, and are set up already."""
+
+    def _addnotification(self, order: Any, quicknotify: bool = False) -> None:
+        # Backtrader would also keep each round trip, for analyzers that this Cerebro lacks.
+        self._orderspending.append(order)
+
+    def _costs(self) -> Cost:
+        scheme = self.broker.comminfo[None]  # the same for every asset, and with no slippage
+        return lambda _, shares, price: scheme._getcommission(shares, price, True)

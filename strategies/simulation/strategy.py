@@ -1,26 +1,30 @@
 """The backtrader strategy: it reads each bar, decides when that is due, and sends the orders."""
 
+import math
 import warnings
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import backtrader as bt
 import numpy as np
 
-from sparsefolio.datafeeds import DataWarning
+from sparsefolio.datafeeds import DataError, DataWarning
 from sparsefolio.datafeeds.errors import listing
 from sparsefolio.datafeeds.periods import row_label
 from sparsefolio.optimizers import InfeasibleError, Optimizer, SolveError
 from sparsefolio.strategies.policy.decisions import check_rules, decide
-from sparsefolio.strategies.policy.history import Floats, History
+from sparsefolio.strategies.policy.history import Floats, History, Mask
 from sparsefolio.strategies.policy.schedule import Schedule, split_row
 from sparsefolio.strategies.policy.window import window_of
 from sparsefolio.strategies.settings import Rules
 from sparsefolio.strategies.side_tables import SideTables
 from sparsefolio.strategies.simulation.journal import Ending, Journal
+from sparsefolio.strategies.simulation.pending import Rebalance
 from sparsefolio.strategies.simulation.quotes import FeedQuotes, Quotes
 from sparsefolio.strategies.trading.broker import check_stocklike, order_cost
-from sparsefolio.strategies.trading.orders import Account, Order, rebalance, sell_off
+from sparsefolio.strategies.trading.compliance import AccountLimits
+from sparsefolio.strategies.trading.orders import Account, Cost, Order, sell_off
+from sparsefolio.strategies.trading.sizing import Sizing
 
 _REFUSED = (bt.Order.Margin, bt.Order.Rejected, bt.Order.Canceled, bt.Order.Expired)
 
@@ -36,7 +40,8 @@ class OptimizerStrategy(bt.Strategy):
         index: The name of the feed that is the index. That feed is never traded.
         membership: A table of ticker, from and to that limits the market at each date.
 
-    The other params are the keywords of `backtest`, but for `cash`, `cost_bps` and `fee`.
+    The other params are the keywords of `backtest`, but for `cash`, `cost_bps`, `fee` and
+    `index_yield`.
 
     Attributes:
         journal: Has the tables `weights`, `trades`, `skipped` and `ended`.
@@ -65,26 +70,38 @@ class OptimizerStrategy(bt.Strategy):
         weights = None if benchmark is None else benchmark.to_numpy()
         self._history = History(tickers, self._rules.carry, weights)
         self.journal = Journal(self._history, self._rules)
+        self._sizing = Sizing.of(
+            tickers,
+            whole_shares=self._rules.whole_shares,
+            lot_size=self._rules.lot_size,
+            min_order_value=self._rules.min_order_value,
+            optimizer=self._optimizer,
+        )
         self._held: dict[int, Any] = {}  # feeds by column
         self._waiting: dict[int, Floats | None] = {}  # weights by the row of their trades
+        self._rebalance: Rebalance | None = None
         self._at_open = self.env.p.cheat_on_open and getattr(self.broker.p, "coo", False)
-        if hasattr(self.broker, "set_coc") and not self._at_open:
-            self.broker.set_coc(True)
 
     def next(self) -> None:
-        bar = self._quotes.read()
-        if bar is None:
+        row = self._quotes.read()
+        if row is None:
             return
-        self._history.append(*bar)
+        history = self._history
+        history.append(*row)
         self.journal.values.append(self.broker.getvalue())
-        if self._schedule.is_due(self._history.dates):
-            self._waiting[self._history.row + self._rules.lag] = self._decide()
-        if self._history.row in self._waiting and not self._at_open:
-            self._trade(self._history.last)
+        if self._schedule.is_due(history.dates):
+            self._waiting[history.row + self._rules.lag] = self._decide()
+        if self._has_orders and not self._at_open:
+            self._trade(history.last, history.closed)
 
     def next_open(self) -> None:
-        if self._at_open and self._history.row in self._waiting:
-            self._trade(self._opens())
+        if self._has_orders and self._at_open:
+            opens, history = self._feeds.opens(), self._history
+            prices = np.where(opens > 0, opens, history.last)
+            for column in self._held:
+                if not history.live[column]:  # the broker fills at the open of its last bar
+                    prices[column] = self._feeds.feed(column).open[0]
+            self._trade(prices, history.live & ~(opens > 0))
 
     # Backtrader calls these instead until every feed has started.
 
@@ -107,11 +124,18 @@ class OptimizerStrategy(bt.Strategy):
         if order.status == order.Completed:
             done = order.executed
             price = done.exbits[0].price if len(done.exbits) == 1 else done.price
+            if not math.isfinite(price):
+                raise DataError(
+                    f"The broker filled {self._history.tickers[column]} at {price}, as it does "
+                    "when a bar has no high and low to cap its slippage. Give the feeds both, or "
+                    "set the slippage with slip_out=True."
+                )
             self.journal.fills.append((row, Order(column, done.size, price, done.comm)))
-            if not self.getposition(order.data).size and self._held.pop(column, None) is not None:
-                self._quotes.release(column)
+            if not done.psize:
+                self._held.pop(column, None)
 
     def stop(self) -> None:
+        self._feeds.stop()
         for message in (*self._doubts, *self.journal.warnings):
             warnings.warn(message, DataWarning, stacklevel=1)
         if not self.journal.decisions:
@@ -123,15 +147,31 @@ class OptimizerStrategy(bt.Strategy):
         # Cut to one bar by `exactbars=1`, a feed with a gap shows the bar after the gap.
         super().qbuffer(min(savemem, 0), replaying)
 
+    def _start(self) -> None:
+        self._start_market()  # here, since a subclass's own `start` may not call ours
+        super()._start()
+
     def _make_optimizer(self) -> Optimizer:
         return self.p.optimizer
 
     def _open_market(self) -> tuple[Quotes, SideTables]:
         for data in self.datas:
             check_stocklike(self.broker, data)
-        quotes = FeedQuotes(self, self.p.index, self._rules.carry)
+        quotes = self._feeds = FeedQuotes.of(self, self.p.index, self._rules, self._doubts.append)
         given = self.p.membership, self.p.expected_returns, self.p.track_weights
         return quotes, SideTables.of(quotes.tickers, self._doubts.append, *given)
+
+    def _start_market(self) -> None:
+        if getattr(self.broker.p, "filler", None) is not None:
+            raise ValueError(
+                "The broker has a volume filler, and these strategies pay for purchases with "
+                "sales that must fill at once. Leave out set_filler."
+            )
+        if hasattr(self.broker, "set_coc") and not self._at_open:
+            self.broker.set_coc(True)
+            # Else the next bar's range would cap the slippage, or even turn it into a gain.
+            self.broker.p.slip_match = self.broker.p.slip_out = True
+        self._feeds.start()
 
     def _decide(self) -> Floats | None:
         """The weights to trade to, or None to keep the holdings."""
@@ -147,26 +187,51 @@ class OptimizerStrategy(bt.Strategy):
             self.journal.failures.append((history.row, error))
             return None
         self.journal.decisions.append(decision)
-        return decision.weights
+        # Holdings that are good enough must not be traded back to today's weights after a lag.
+        is_kept = decision.portfolio.optimum and np.allclose(decision.weights, holdings, 0, 1e-9)
+        return None if is_kept else decision.weights
 
-    def _trade(self, prices: Floats) -> None:
-        history = self._history
-        weights, ended = self._waiting.pop(history.row), ~history.live
-        account = self._account(prices)
-        if weights is None:
-            orders = sell_off(account, ended)
+    @property
+    def _has_orders(self) -> bool:
+        return self._rebalance is not None or self._history.row in self._waiting
+
+    def _trade(self, prices: Floats, closed: Mask) -> None:
+        """Start the rebalance that is due, or go on with one that waits for `closed` assets."""
+        history, journal = self._history, self.journal
+        is_due, ended = history.row in self._waiting, ~history.live
+        if (weights := self._waiting.pop(history.row, None)) is not None:
+            self._rebalance = Rebalance(weights)
+        if self._rebalance is not None and not self._rebalance.is_held_up(closed):
+            orders = self._step(self._rebalance, self._account(prices), closed)
         else:
-            orders = rebalance(account, np.where(ended, 0.0, weights), self._rules.whole_shares)
-            if len(lost := history.tickers[ended & (weights > 0)]):
-                self.journal.notes.append(
-                    f"{listing(lost)} ended between the decision and the trades of "
-                    f"{row_label(history.dates[-1])}, so that weight stayed in cash."
-                )
+            orders = sell_off(self._account(prices), ended) if is_due else []
         for order in orders:
             self._send(order, history.row + self._at_open)
             if ended[order.column]:
                 last_row = int(history.quoted_on[order.column])
-                self.journal.endings.append(Ending(history.row, order, last_row))
+                journal.endings.append(Ending(history.row, order, last_row))
+
+    def _step(self, rebalance: Rebalance, account: Account, closed: Mask) -> list[Order]:
+        history = self._history
+        if (lost := ~history.live & rebalance.unsettled & (rebalance.weights > 0)).any():
+            rebalance.weights = np.where(lost, 0.0, rebalance.weights)
+            self.journal.notes.append(
+                f"{listing(history.tickers[lost])} ended between the decision and the trades of "
+                f"{row_label(history.dates[-1])}, so that weight stayed in cash."
+            )
+        orders = rebalance.step(account, closed, self._size)
+        self.journal.delayed.update(np.flatnonzero(rebalance.awaited).tolist())
+        if not rebalance.awaited.any():
+            self._rebalance = None
+        return orders
+
+    def _size(self, account: Account, weights: Floats, is_whole: bool) -> list[Order]:
+        sizing = self._sizing
+        if not is_whole:  # the limits are on shares of the whole account
+            sizing = replace(sizing, limits=AccountLimits.of(None, self._history.tickers))
+        sized = sizing.orders(account, weights)
+        self.journal.misfits += [(self._history.row, note) for note in sized.notes]
+        return sized.orders
 
     def _send(self, order: Order, row: int) -> None:
         feed = self._held[order.column] = self._quotes.feed(order.column)
@@ -179,14 +244,8 @@ class OptimizerStrategy(bt.Strategy):
         for column, feed in self._held.items():
             position = self.getposition(feed)
             shares[column], paid[column] = position.size, position.price
-        return Account(self.broker.getcash(), shares, prices, paid, self._cost)
+        return Account(self.broker.getcash(), shares, prices, paid, self._costs())
 
-    def _cost(self, column: int, shares: float, price: float) -> float:
-        return order_cost(self.broker, self._quotes.feed(column), shares, price)
-
-    def _opens(self) -> Floats:
-        """The prices at which the broker fills under cheat-on-open."""
-        opens = self._history.last.copy()
-        for column in np.flatnonzero(np.isfinite(opens)):
-            opens[column] = self._quotes.feed(int(column)).open[0]
-        return opens
+    def _costs(self) -> Cost:
+        broker, feed = self.broker, self._quotes.feed
+        return lambda column, shares, price: order_cost(broker, feed(column), shares, price)

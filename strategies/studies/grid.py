@@ -35,7 +35,10 @@ def expand(optimizers: Sequence[Optimizer], options: Mapping[str, Any]) -> dict[
         if not optimizer.takes_target:
             settings = Settings.of({k: v for k, v in keywords.items() if k not in _NO_TARGET})
         run = Run(optimizer, settings)
-        runs.setdefault(run.identity, run)
+        # Two estimators may differ in what cannot be recorded.
+        runs.setdefault(
+            run.identity + ("" if run.identity_is_complete else str(id(optimizer))), run
+        )
     return dict(zip(_labels(list(runs.values())), runs.values(), strict=True))
 
 

@@ -20,11 +20,11 @@ FORMAT_VERSION = 1
 
 Document = dict[str, Any]
 
-_SERIES = ("value", "index_value")
+_SERIES = ("value", "index_value", "tracked_value")
 _TABLES = ("holdings", "trades", "decisions", "skipped", "ended")
 _TEXTS = ("notes", "warnings")
-_SCALARS = ("label", "periods_per_year", "risk_periods_per_year", "has_membership", "input_hash")
-_OPTIONAL = ("forecasts", "has_track_weights")  # which the first files lack
+_SCALARS = ("label", "periods_per_year", "risk_periods_per_year", "has_membership", "input_hash", "forecasts")
+_LATER = {"forecasts": None, "tracked_value": None}  # keys that release 1.0 did not write
 
 
 def run_key(run: Run, input_hash: str) -> str:
@@ -49,7 +49,7 @@ def load_run(path: StrPath, optimizer: Optimizer | None = None) -> BacktestResul
     try:
         document = json.loads(Path(path).read_text(encoding="utf-8"))
         if (document["format"], document["version"]) == (FORMAT, FORMAT_VERSION):
-            return _decode(document, optimizer or _optimizer(document["optimizer"]))
+            return _decode(_LATER | document, optimizer or _optimizer(document["optimizer"]))
     except (AttributeError, KeyError, TypeError, ValueError):
         raise DataError(f"{path} is not a whole saved run. Run the backtest again.") from None
     raise DataError(
@@ -66,7 +66,7 @@ def _encode(result: BacktestResult) -> Document:
         "version": FORMAT_VERSION,
         "sparsefolio": version("sparsefolio"),
         **Run(result.optimizer, result.settings).describe(),
-        **{name: getattr(result, name) for name in (*_SCALARS, *_OPTIONAL, *_TEXTS)},
+        **{name: getattr(result, name) for name in (*_SCALARS, *_TEXTS)},
         "dates": _encode_array(result.value.index),
         **{name: None if s is None else _encode_array(s) for name, s in series.items()},
         "tickers": _encode_array(weights.columns),
@@ -78,7 +78,6 @@ def _encode(result: BacktestResult) -> Document:
 def _decode(document: Document, optimizer: Optimizer) -> BacktestResult:
     dates, tickers = _decode_array(document["dates"]), _decode_array(document["tickers"])
     parts = {name: document[name] for name in _SCALARS}
-    parts |= {name: document[name] for name in _OPTIONAL if name in document}
     parts |= {name: tuple(document[name]) for name in _TEXTS}
     parts |= {name: _decode_table(document[name]) for name in _TABLES}
     for name in _SERIES:

@@ -13,12 +13,15 @@ from typing import Any
 import pandas as pd
 
 from sparsefolio.datafeeds import DataError, DataWarning
+from sparsefolio.datafeeds.errors import counted
 from sparsefolio.datafeeds.files import StrPath
 from sparsefolio.optimizers import Optimizer, SolveError
+from sparsefolio.optimizers.display import Card, Shown
 from sparsefolio.optimizers.models.minimiser import Minimiser
+from sparsefolio.optimizers.progress import Progress, as_callback
 from sparsefolio.strategies.inputs import Inputs
-from sparsefolio.strategies.result import BacktestResult
-from sparsefolio.strategies.simulation.runner import Progress, Run
+from sparsefolio.strategies.result import BacktestResult, spelled_figures
+from sparsefolio.strategies.simulation.runner import Run
 from sparsefolio.strategies.studies import executors
 from sparsefolio.strategies.studies.grid import expand
 from sparsefolio.strategies.studies.storage import load_run, run_key, save_run
@@ -26,8 +29,8 @@ from sparsefolio.strategies.studies.storage import load_run, run_key, save_run
 Outcome = BacktestResult | BaseException
 
 
-@dataclass(frozen=True, eq=False)
-class Study:
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Shown):
     """The outcome of a grid of backtests.
 
     Attributes:
@@ -40,6 +43,14 @@ class Study:
     failures: dict[str, str]
     reused: list[str]
 
+    def _card(self) -> Card:
+        rows = [{"Run": run.label} | spelled_figures(run, run.value) for run in self.results]
+        title = f"Study of {counted(len(self.results) + len(self.failures), 'run')}"
+        notes = [f"{label} failed. {cause}" for label, cause in self.failures.items()]
+        notes += dict.fromkeys(warning for run in self.results for warning in run.warnings)
+        reused = f", {len(self.reused):,} reused" if self.reused else ""
+        return Card(title + reused, table=pd.DataFrame(rows), notes=notes)
+
 
 def run_study(
     optimizers: Optimizer | Iterable[Optimizer],
@@ -50,17 +61,20 @@ def run_study(
     out: StrPath | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    expected_returns: Any = None,
+    track_weights: Any = None,
     **settings: Any,
 ) -> Study:
     """Backtest every optimizer with every combination of settings.
 
     Args:
-        optimizers, prices, index, membership: As for `backtest`.
+        optimizers, prices, index, membership, expected_returns, track_weights: As for `backtest`.
         out: Each run is saved in this folder's `runs` as it ends. A run found there, with the
-            same settings, data and version, is not made again.
+            same settings, data and version, is not made again. One that depends on a function,
+            or on an estimator whose state cannot be recorded, always is.
         executor: Any `concurrent.futures` executor, or a Dask client. By default, one process
-            per core, for which a script needs the usual `if __name__ == "__main__":`.
-        progress: Called with the runs ended and their total.
+            per core.
+        progress: True for a bar, or a function of the runs ended and their total.
         **settings: Those of `backtest`. A list gives one run per value.
 
     Raises:
@@ -68,14 +82,21 @@ def run_study(
         Exception: The first run's, if every run fails. Otherwise see `Study.failures`.
     """
     runs = expand([optimizers] if isinstance(optimizers, Optimizer) else list(optimizers), settings)
-    market = Inputs.of(prices, index, membership)
+    counts_shares = any(run.settings.counts_shares for run in runs.values())
+    tables = membership, expected_returns, track_weights
+    market = Inputs.of(prices, index, *tables, counts_shares=counts_shares)
     for run in runs.values():
         run.prepare(market)
     paths = {} if out is None else _paths(runs, market, Path(out, "runs"))
-    outcomes: dict[str, Outcome] = dict(_saved(runs, paths))
+    reusable = {
+        label: path
+        for label, path in paths.items()
+        if market.hash_is_complete and runs[label].identity_is_complete
+    }
+    outcomes: dict[str, Outcome] = dict(_saved(runs, reusable))
     reused = list(outcomes)
     pending = {label: run for label, run in runs.items() if label not in outcomes}
-    report = progress or (lambda done, total: None)
+    report = as_callback(progress, "runs")
     report(len(outcomes), len(runs))
     with closing(_execute(pending, market, executor)) as ending:
         for label, outcome in ending:
@@ -150,8 +171,9 @@ def _outcome(future: Future[BacktestResult]) -> Outcome:
         return future.result()
     except BrokenExecutor:
         return BrokenExecutor(
-            "Its process died. It may have run out of memory: use fewer workers. In a script, "
-            'call run_study under `if __name__ == "__main__":`.'
+            "Its process died. It may have run out of memory: use fewer workers. With a "
+            "ProcessPoolExecutor of your own, a script must call run_study under "
+            '`if __name__ == "__main__":`.'
         )
     except CancelledError:
         return ConnectionError("The executor dropped the run. Is its scheduler still running?")

@@ -13,14 +13,13 @@ def test_an_assets_feed_is_on_the_markets_bar_whenever_it_is_asked_for():
     class Watch(bt.Strategy):
         def next(self):
             row = len(self) - 1
-            if row in (2, 8):
-                self.feed = self.data.asset(1)
             if row in (2, 3, 4, 8, 9, 10):
+                self.feed = self.data.asset(1)
+                assert self.data.closes(np.array([1])) == self.feed.close[0]
                 seen[row] = self.feed.close[0]
                 assert self.feed.datetime[0] == self.data.datetime[0]
             if row == 4:
                 assert self.feed.datetime.datetime(0) == prices.index[4]
-                self.data.release(1)
 
     cerebro = bt.Cerebro(stdstats=False)
     cerebro.adddata(MarketFeed(prices))

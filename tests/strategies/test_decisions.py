@@ -8,7 +8,7 @@ from sparsefolio.datafeeds import DataError, DataWarning, load_prices
 from sparsefolio.optimizers import LAM, LAMAD, EqualWeight, Group, LACVaR, Markowitz
 from sparsefolio.strategies import backtest
 from support import DATA, needs_data
-from support.backtests import average_of, ledger, random_prices
+from support.backtests import average_of, ledger, random_prices, replay
 
 PRICES = random_prices()
 DATES = PRICES.index
@@ -95,7 +95,8 @@ def test_a_price_is_carried_for_a_few_rows_only(gap, carry, ends):
     result = backtest(EqualWeight(), prices, window=10, rebalance=1, carry=carry)
     absent = result.weights.index[result.weights["A0"] == 0]
     assert list(absent) == (list(DATES[20 + carry : 30 + gap]) if ends else [])
-    np.testing.assert_allclose(result.value, ledger(prices, result.weights), rtol=1e-11)
+    np.testing.assert_allclose(result.value, replay(prices, result.trades, 1e5)[1].iloc[10:])
+    assert any("gap" in note and "A0" in note for note in result.notes) == ends
 
 
 def test_an_ended_holding_is_sold_at_its_last_price_at_the_next_rebalance():
