@@ -94,7 +94,7 @@ def likeness_to_returns(prices: Floats) -> Literal["fractions", "percent", "grow
 
 def doubt_of_risk_free(risk_free: float, per_year: float) -> str | None:
     """A warning, if a rate per period is so high that it was probably meant for a year."""
-    if per_year <= 1 or risk_free * per_year <= _HIGHEST_RISKLESS_RATE:
+    if not (per_year > 1 and risk_free * per_year > _HIGHEST_RISKLESS_RATE):
         return None
     return (
         f"risk_free={risk_free:g} is a rate per period, so at {per_year:g} periods a year it is "

@@ -1,7 +1,7 @@
 """A user's expected returns, in each form that a backtest takes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,9 @@ from sparsefolio.datafeeds import DataError
 from sparsefolio.datafeeds.errors import listing
 from sparsefolio.datafeeds.intake import numbers_by_date
 from sparsefolio.datafeeds.periods import row_label
+from sparsefolio.datafeeds.tickers import match_spellings
 from sparsefolio.optimizers import InfeasibleError
+from sparsefolio.optimizers.estimates.labels import read_figures
 
 _WHAT = "expected returns"
 
@@ -31,7 +33,7 @@ class Forecasts(ABC):
     def given(source: Any, tickers: pd.Index) -> "Forecasts":
         if callable(source):
             return _Computed(source)
-        if isinstance(source, pd.DataFrame):
+        if isinstance(source, pd.DataFrame) and not _is_one_column(source, tickers):
             return _Dated(source, tickers)
         return _Fixed(source, tickers)
 
@@ -85,30 +87,32 @@ class _Computed(Forecasts):
 
     def _known(self, returns: pd.DataFrame) -> pd.Series:
         figures = self._function(returns.copy())  # whatever it does to its table, risk is the same
-        if not isinstance(figures, pd.Series | Mapping) and np.shape(figures) == returns.shape[1:]:
-            figures = pd.Series(figures, returns.columns)
         what = f"{_WHAT} {self.description} on {row_label(returns.index[-1])}"
-        if isinstance(figures, pd.Series | Mapping) and pd.Series(figures).isna().all():
-            return pd.Series(dtype=float)
-        return by_ticker(figures, returns.columns, what)
+        figures = read_figures(f"The {what}", figures, returns.columns)
+        return by_ticker(figures, returns.columns, what) if figures.notna().any() else figures
+
+
+def as_priced(names: Iterable[Hashable], tickers: pd.Index) -> pd.Index:
+    """Names as text, and spelled as the prices spell them: BRK.B may be BRK-B there."""
+    texts = [str(name) for name in names]
+    spellings = match_spellings(texts, map(str, tickers))
+    return pd.Index([spellings.get(text, text) for text in texts], dtype=object)
 
 
 def by_ticker(figures: Any, tickers: pd.Index, what: str) -> pd.Series:
     """One figure for each of the market's tickers, matched by label. NaN where none is given."""
-    try:
-        if not isinstance(figures, pd.Series | Mapping):
-            raise TypeError
-        row = pd.Series(figures).astype(float).to_frame().T
-    except (TypeError, ValueError):
-        raise DataError(
-            f"The {what} must be numbers by ticker, in a Series or a dict, not this "
-            f"{type(figures).__name__}."
-        ) from None
+    row = read_figures(f"The {what}", figures, tickers).to_frame().T
     return _on_tickers(row, tickers, what).iloc[0]
 
 
+def _is_one_column(table: pd.DataFrame, tickers: pd.Index) -> bool:
+    """Whether it has tickers down the side, and not dates."""
+    is_single = table.shape[1] == 1 and table.columns[0] not in tickers
+    return is_single and bool(table.index.isin(tickers).any())
+
+
 def _on_tickers(table: pd.DataFrame, tickers: pd.Index, what: str) -> pd.DataFrame:
-    names = pd.Index(map(str, table.columns))
+    names = as_priced(table.columns, tickers)
     if names.has_duplicates:
         twice = listing(names[names.duplicated()].unique())
         raise DataError(f"{twice} appears more than once in the {what}. Keep one of each.")

@@ -12,20 +12,23 @@ from sparsefolio.datafeeds import DataError
 from sparsefolio.datafeeds.errors import counted, listing
 from sparsefolio.datafeeds.intake import Warn
 from sparsefolio.optimizers import InfeasibleError
-from sparsefolio.strategies.forecasts import Forecasts, by_ticker
+from sparsefolio.optimizers.estimates.labels import read_figures
+from sparsefolio.strategies.forecasts import Forecasts, as_priced, by_ticker
 
 
 class Membership:
     """Which tickers belong to the market on a date. Both ends of a spell count."""
 
     def __init__(self, table: pd.DataFrame, tickers: pd.Index) -> None:
+        # Snapshots give as the end the first date on which a ticker is absent.
+        end_is_excluded = isinstance(table, pd.DataFrame) and table.attrs.get("to") == "excluded"
         table = pd.DataFrame(table).rename(columns=lambda name: str(name).lower())
         if not {"ticker", "from", "to"} <= set(table.columns):
             raise DataError(
                 f"A membership table has the columns ticker, from and to, not {listing(table)}."
             )
-        names = table["ticker"].astype(str)
-        self.columns = tickers.astype(str).get_indexer(pd.Index(names))
+        names = as_priced(table["ticker"], tickers)
+        self.columns = tickers.astype(str).get_indexer(names)
         self.unpriced = list(names[self.columns < 0].unique())
         self._starts, self._ends = (_days(table[end]) for end in ("from", "to"))
         self._size = len(tickers)
@@ -39,6 +42,7 @@ class Membership:
                 f"The membership of {listing(names[backwards])} ends before it starts. "
                 "Swap from and to."
             )
+        self._ends -= pd.Timedelta(days=int(end_is_excluded))
 
     def on(self, date: Hashable) -> NDArray[np.bool_]:
         """A mask over the tickers."""
@@ -102,13 +106,14 @@ class SideTables:
 
 
 def _benchmark(given: Any, tickers: pd.Index, warn: Warn) -> pd.Series:
-    weights = by_ticker(given, tickers, "track_weights").fillna(0.0)
-    whole = pd.Series(given).astype(float).fillna(0.0)
-    if (whole < 0).any() or not 0 < whole.sum() < np.inf:
+    whole = read_figures("track_weights", given, tickers).fillna(0.0)
+    whole = whole.set_axis(as_priced(whole.index, tickers))
+    weights = by_ticker(whole, tickers, "track_weights").fillna(0.0)
+    if (whole < 0).any() or not whole.any():
         raise DataError("track_weights must be 0 or more, and not all 0. Correct them.")
     weights /= whole.sum()
     priced = set(map(str, tickers))
-    if unpriced := [name for name in whole.index[whole > 0] if str(name) not in priced]:
+    if unpriced := [name for name in whole.index[whole > 0] if name not in priced]:
         lack = f"{1 - weights.sum():.1%} of track_weights has no prices ({listing(unpriced)})"
         if weights.sum() < 0.5:
             raise DataError(f"{lack}. Add the prices, or spell them like {listing(tickers, 3)}.")

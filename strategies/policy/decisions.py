@@ -10,11 +10,14 @@ import pandas as pd
 from sparsefolio.datafeeds import DataError
 from sparsefolio.datafeeds.periods import row_label
 from sparsefolio.optimizers import Optimizer, Portfolio
+from sparsefolio.optimizers.estimates.vetting import already_vetted
 from sparsefolio.optimizers.models.minimiser import Minimiser
 from sparsefolio.strategies.policy.history import Floats
 from sparsefolio.strategies.policy.window import Window
 from sparsefolio.strategies.settings import FEWEST_RETURNS, Rules
 from sparsefolio.strategies.side_tables import SideTables
+
+_SMALL_CHANGE = 0.02  # the share of cash, left by whole shares, that is no reason to trade
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +28,14 @@ class Decision:
         portfolio: Over the assets that were eligible.
         weights: The same over every ticker.
         tracking_error: Yearly, over the window. NaN where the index has no prices.
+        is_kept: Whether `keep_within` found the holdings good enough, so that nothing is traded.
     """
 
     row: int
     portfolio: Portfolio
     weights: Floats
     tracking_error: float
+    is_kept: bool
 
 
 def check_rules(
@@ -64,13 +69,19 @@ def decide(
 ) -> Decision:
     """Solve on the window of a row. `holdings` are weights over every ticker."""
     returns, eligible = window.returns, window.eligible
+    may_keep = isinstance(optimizer, Minimiser) and optimizer.keep_within is not None
+    if may_keep and holdings.sum() > 1 - _SMALL_CHANGE:
+        holdings = holdings / math.fsum(holdings)
     optimizer, keywords = for_window(optimizer, pd.Series(holdings[eligible], returns.columns))
-    portfolio = _solve(optimizer, rules, window, keywords)
+    keywords |= data_keywords(rules, window)
+    with already_vetted():  # the window has judged its assets, and the journal tells of it once
+        portfolio = solve_by(optimizer, rules, returns, window.per_year, keywords)
     weights = np.zeros(len(eligible))
     weights[eligible] = portfolio.weights.to_numpy()
     # Not a matrix product, whose rounding would depend on the threads that BLAS has.
     active = (returns.to_numpy() * weights[eligible]).sum(axis=1) - window.index.to_numpy()
-    return Decision(row, portfolio, weights, yearly_deviation(active, window.per_year))
+    is_kept = may_keep and np.allclose(weights, holdings, rtol=0, atol=1e-9)
+    return Decision(row, portfolio, weights, yearly_deviation(active, window.per_year), is_kept)
 
 
 def yearly_deviation(returns: Floats, per_year: float) -> float:
@@ -80,10 +91,13 @@ def yearly_deviation(returns: Floats, per_year: float) -> float:
 
 
 def for_window(optimizer: Optimizer, holdings: pd.Series) -> tuple[Optimizer, dict[str, Any]]:
-    """The optimizer for the assets that `holdings` lists, and its keyword if it limits turnover."""
+    """The optimizer for the assets that `holdings` lists, and `holdings=` if it needs them."""
     optimizer = optimizer.restricted_to(holdings.index)
-    if not isinstance(optimizer, Minimiser) or optimizer.max_turnover is None:
+    if not isinstance(optimizer, Minimiser):
         return optimizer, {}
+    if optimizer.max_turnover is None:
+        keeps = optimizer.keep_within is not None and holdings.any()
+        return optimizer, {"holdings": holdings} if keeps else {}
     # Investing cash is free of the limit, and so is replacing an asset that has left the market.
     # Otherwise a large forced sale would make every later window infeasible.
     uninvested = max(1 - float(holdings.sum()), 0.0)
@@ -122,9 +136,10 @@ def risk_cap(rules: Rules, per_year: float) -> float | None:
     return rules.max_risk if rules.max_volatility is None else rules.max_volatility**2 / per_year
 
 
-def _solve(optimizer: Any, rules: Rules, window: Window, keywords: dict[str, Any]) -> Portfolio:
-    returns, per_year = window.returns, window.per_year
-    keywords = keywords | data_keywords(rules, window)
+def solve_by(
+    optimizer: Any, rules: Rules, returns: Any, per_year: float, keywords: dict[str, Any]
+) -> Portfolio:
+    """For the aim that the rules set. `keywords` are the holdings and `data_keywords`."""
     if rules.max_sharpe:
         return optimizer.max_sharpe(returns, risk_free=rules.period_risk_free(per_year), **keywords)
     if (cap := risk_cap(rules, per_year)) is not None:

@@ -102,7 +102,8 @@ class _Preloaded(FeedQuotes):
         tracked = None
         if closes is not None and rules.track:
             tracked = index_on_rows(closes, prices, rules, split_row(prices.index, rules)).closes
-        complete = _completion(moments.where(table > 0)[prices.columns].dropna(how="all"), prices.index)
+        moments = moments.where(table > 0)[prices.columns].dropna(how="all")
+        complete = _completion(moments, prices.index)
         self._rows = dict(zip(complete, _rows(prices, tracked), strict=True))
 
     def read(self) -> Row | None:

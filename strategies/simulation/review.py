@@ -58,7 +58,8 @@ def review(
         ended=journal.ended,
         notes=(
             *(index.notes if index else ()),
-            *market.notes, *_notes(journal, dates),
+            *market.notes,
+            *_notes(journal, dates),
             *journal.absences,
             *warnings,
         ),

@@ -187,9 +187,7 @@ class OptimizerStrategy(bt.Strategy):
             self.journal.failures.append((history.row, error))
             return None
         self.journal.decisions.append(decision)
-        # Holdings that are good enough must not be traded back to today's weights after a lag.
-        is_kept = decision.portfolio.optimum and np.allclose(decision.weights, holdings, 0, 1e-9)
-        return None if is_kept else decision.weights
+        return None if decision.is_kept else decision.weights
 
     @property
     def _has_orders(self) -> bool:

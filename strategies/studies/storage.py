@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 
 from sparsefolio.datafeeds import DataError
 from sparsefolio.datafeeds.files import StrPath, atomic_write
-from sparsefolio.optimizers import MODELS, Group, Optimizer
+from sparsefolio.optimizers import MODELS, Exposure, Group, Optimizer
 from sparsefolio.strategies.result import BacktestResult
 from sparsefolio.strategies.settings import Settings
 from sparsefolio.strategies.simulation.runner import Run
@@ -23,8 +24,15 @@ Document = dict[str, Any]
 _SERIES = ("value", "index_value", "tracked_value")
 _TABLES = ("holdings", "trades", "decisions", "skipped", "ended")
 _TEXTS = ("notes", "warnings")
-_SCALARS = ("label", "periods_per_year", "risk_periods_per_year", "has_membership", "input_hash", "forecasts")
-_LATER = {"forecasts": None, "tracked_value": None}  # keys that release 1.0 did not write
+_SCALARS = (
+    "label",
+    "periods_per_year",
+    "risk_periods_per_year",
+    "has_membership",
+    "input_hash",
+    "forecasts",
+)
+_OPTIONAL = {"forecasts": None, "tracked_value": None}  # release 1.0 did not write these
 
 
 def run_key(run: Run, input_hash: str) -> str:
@@ -49,7 +57,7 @@ def load_run(path: StrPath, optimizer: Optimizer | None = None) -> BacktestResul
     try:
         document = json.loads(Path(path).read_text(encoding="utf-8"))
         if (document["format"], document["version"]) == (FORMAT, FORMAT_VERSION):
-            return _decode(_LATER | document, optimizer or _optimizer(document["optimizer"]))
+            return _decode(_OPTIONAL | document, optimizer or _optimizer(document["optimizer"]))
     except (AttributeError, KeyError, TypeError, ValueError):
         raise DataError(f"{path} is not a whole saved run. Run the backtest again.") from None
     raise DataError(
@@ -97,7 +105,24 @@ def _optimizer(settings: Document) -> Optimizer:
     model = {model.name: model for model in MODELS.values()}[name]
     if "groups" in keywords:
         keywords["groups"] = [Group(**group) for group in keywords["groups"]]
+    if "exposures" in keywords:
+        keywords["exposures"] = [Exposure(**exposure) for exposure in keywords["exposures"]]
+    if isinstance(keywords.get("covariance"), dict):
+        keywords["covariance"] = _RecordedEstimator(keywords["covariance"])
     return model(**keywords)
+
+
+@dataclass(frozen=True)
+class _RecordedEstimator:
+    """Stands for a user's covariance estimator, since opening a run must import no code."""
+
+    record: Document
+
+    def fit(self, returns: Any) -> None:
+        raise ValueError(
+            f"A saved run only records its covariance estimator, {self.record['class']}. To solve "
+            "again, give the optimizer with that estimator to load_run."
+        )
 
 
 def _encode_table(table: pd.DataFrame) -> Document:

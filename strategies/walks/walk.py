@@ -27,7 +27,7 @@ from sparsefolio.strategies.simulation.runner import Run
 # From a window, and the weights that each name holds, to each name's next portfolio.
 Chooser = Callable[[Window, Mapping[Hashable, Floats]], Mapping[Any, Portfolio]]
 
-_OF_A_BROKER = ("cash", "cost_bps", "fee", "lag", "whole_shares", "lot_size", "min_order")
+_OF_A_BROKER = ("cash", "cost_bps", "fee", "lag", "whole_shares", "lot_size", "min_order_value")
 _DECISIONS = 20  # where no schedule is given,
 _SHORTEST_HOLD = 8  # unless they would be held for fewer returns than this
 
