@@ -40,6 +40,8 @@ def split_terms(logs: Floats, move: Move, *, daily: bool) -> str | None:
     """The split that the move may be, such as "2-for-1". `logs` are the market's log prices."""
     moves = logs[move.after] - logs[move.before]
     own, slack = float(moves[move.column]), float(np.clip(2.5 * move.usual, 0.02, 0.08))
+    if not daily and _misses(np.array([own]))[0] >= slack:
+        return None
     others = np.flatnonzero(np.isfinite(moves) & (np.arange(len(moves)) != move.column))
     round_too = _misses(moves[others]) < slack
     # Two classes of one company's shares split together, so one or two such are no witnesses.

@@ -38,12 +38,18 @@ def fetch(
     from sparsefolio.datafeeds.errors import counted
     from sparsefolio.datafeeds.files import atomic_write
     from sparsefolio.datafeeds.periods import row_label
+    from sparsefolio.datafeeds.yahoo.currencies import name_of, whole_unit
 
     if out is not None:
         check_out_file(out)
         if not out.name.lower().endswith(_SUFFIXES):
             raise ValueError(f"Cannot write {out}. End its name in {' or '.join(_SUFFIXES)}.")
     prices = yahoo.fetch(tickers_in(tickers), start, end)
+    if (whole := whole_unit(unit := prices.attrs["currency"])[0]) != unit and not yahoo.currency:
+        console.notice(
+            f"The prices are in {name_of(unit)}, which a file does not record. To size orders "
+            f"from it, give --currency {whole}."
+        )
     if out is None:
         prices.to_csv(sys.stdout, lineterminator="\n")
         return

@@ -10,17 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from sparsefolio.cli import console
-from sparsefolio.cli.options.estimation import (
-    EstimationOptions,
-    HoldingsFile,
-    all_tickers,
-    estimate,
-    weights_held,
-)
+from sparsefolio.cli.options.estimation import SampleOptions, estimate
 from sparsefolio.cli.options.models import ModelOptions
 from sparsefolio.cli.options.parsing import Scheduler, check_out_folder, fraction
-from sparsefolio.cli.options.prices import MarketOptions, load_market, warn_of_held
+from sparsefolio.cli.options.prices import warn_of_held
 from sparsefolio.cli.options.targets import AtLeast, Track
+from sparsefolio.cli.options.trading import HoldingsFile, load_positions
 
 if TYPE_CHECKING:
     from sparsefolio.optimizers import Frontier, Optimizer
@@ -29,9 +24,8 @@ if TYPE_CHECKING:
 
 
 def frontier(
-    source: MarketOptions,
+    sample: SampleOptions,
     models: ModelOptions,
-    estimation: EstimationOptions,
     points: Annotated[
         int | None,
         Option(
@@ -59,38 +53,51 @@ def frontier(
     scheduler: Scheduler = None,
 ) -> None:
     """Trace the least risk at each return. Repeat --model and --max-assets to compare."""
-    from sparsefolio.datafeeds import load_holdings
     from sparsefolio.reports import write_frontier_report
     from sparsefolio.strategies import open_executor
 
-    _check(models, holdings)
+    _check(sample, models, holdings)
     check_out_folder(out)
     keywords = _grid(points, targets) | {"at_least": at_least}
-    shares = load_holdings(holdings, decimal=source.file.decimal) if holdings else None
-    market = load_market(source)
-    held = None if shares is None else weights_held(market, shares)
-    data = estimate(market, estimation, with_index=track)
+    source, data = sample.source, estimate(sample, {"track": track})
+    market = data.market
+    held = load_positions(market, source, holdings).weights if holdings else None
     if source.index and not track:
         console.notice("A frontier uses --index only with --track.")
-    fitted = [data.fit(optimizer, held) for optimizer in models.optimizers(all_tickers(market))]
+    fitted = [data.fit(one, held) for one in models.optimizers(data.universe, source.file)]
     optimizers = [optimizer for optimizer, _ in fitted]
-    keywords |= fitted[0][1] | {"track": data.index_returns}
+    keywords |= fitted[0][1]
 
-    with open_executor(scheduler) if scheduler else nullcontext() as executor:
-        traced = _trace(optimizers, data.sample, keywords | {"executor": executor})
-    twins = _trace(_missing_twins(optimizers), data.sample, keywords)
+    with data.vetted():
+        with open_executor(scheduler) if scheduler else nullcontext() as executor:
+            traced = _trace(optimizers, data.sample, keywords | {"executor": executor})
+        twins = _trace(_missing_twins(optimizers), data.sample, keywords)
 
     ever_held = [name for _, one in traced for name in one.weights.columns[one.weights.max() > 0]]
     warnings = [*market.warnings, *data.warnings, *warn_of_held(market, ever_held)]
     page = write_frontier_report(
-        traced, out, twins=twins, title=market.name, at_least=at_least, warnings=warnings
+        traced,
+        out,
+        twins=twins,
+        title=market.name,
+        at_least=at_least,
+        warnings=warnings,
+        periods_per_year=data.periods_per_year,
     )
     console.say(f"{data.description}\n")
     _print_summary(traced)
     console.say(f"\nReport: {page.absolute()}")
 
 
-def _check(models: ModelOptions, holdings: Path | None) -> None:
+def _check(sample: SampleOptions, models: ModelOptions, holdings: Path | None) -> None:
+    sample.check_models(models)
+    source = sample.source
+    if sample.factor_model and not (
+        source.prices or source.tickers or sample.outlook.expected_returns
+    ):
+        raise ValueError("A frontier of a --factor-model needs --expected-returns, or prices.")
+    if models.keep_within is not None:
+        raise ValueError("A frontier shows the least risk. Use --keep-within with optimize.")
     if "equal" in models.names:
         raise ValueError("Equal weight has no frontier. Leave out --model equal.")
     if (models.max_turnover is None) != (holdings is None):

@@ -8,92 +8,20 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-import typer
 from typer import Option
 
-from sparsefolio.cli import console
-from sparsefolio.cli.options.parsing import flag_of, fraction
+from sparsefolio.cli.options.limits import ExposureOptions, GroupOptions
+from sparsefolio.cli.options.parsing import by_name, by_ticker, flag_of, fraction, respelled
+from sparsefolio.cli.options.sources import FileOptions
 
 if TYPE_CHECKING:
-    from sparsefolio.optimizers import Group, Optimizer
+    from sparsefolio.optimizers import Optimizer
 
 # The keys of optimizers.MODELS, which --help cannot afford to import.
 ModelName = StrEnum("ModelName", "lam lacvar lamad markowitz cvar mad equal")
 Effort = Literal["search", "balanced", "prove"]
-
-
-@dataclass(frozen=True)
-class GroupOptions:
-    """Limits on sectors, countries or any other groups of tickers."""
-
-    panel = "Groups"
-
-    groups: Annotated[
-        list[Path] | None,
-        Option(
-            metavar="FILE",
-            exists=True,
-            dir_okay=False,
-            help="A CSV of ticker and group. Repeat for sectors and countries.",
-        ),
-    ] = None
-    group_min_total: Annotated[
-        list[str] | None,
-        Option(metavar="[GROUP=]W", help="Least total weight of every group, or of one."),
-    ] = None
-    group_max_total: Annotated[
-        list[str] | None,
-        Option(metavar="[GROUP=]W", help="Most total weight of every group, or of one."),
-    ] = None
-    group_max_assets: Annotated[
-        list[str] | None,
-        Option(metavar="[GROUP=]N", help="Most assets held in every group, or in one."),
-    ] = None
-
-    def __post_init__(self) -> None:
-        limited = any(self._limits().values())
-        if limited and not self.groups:
-            raise ValueError("A limit on groups needs --groups FILE, a CSV of ticker and group.")
-        if self.groups and not limited:
-            raise ValueError(
-                "--groups limits nothing by itself. Add --group-min-total, --group-max-total "
-                "or --group-max-assets."
-            )
-
-    def build(self, tickers: list[str]) -> list[Group]:
-        """The groups that have a limit, among the market's `tickers`."""
-        from sparsefolio.datafeeds.errors import listing
-        from sparsefolio.optimizers import Group
-
-        members = [group for file in self.groups or () for group in _read_groups(file, tickers)]
-        names = [name for name, _ in members]
-        limits = {keyword: _spread(given, names) for keyword, given in self._limits().items()}
-        if unknown := {name for limit in limits.values() for name in limit}.difference(names):
-            raise ValueError(
-                f"No ticker of the market is in the group {listing(sorted(unknown))}. "
-                f"The groups are {listing(names, limit=20)}."
-            )
-        groups = []
-        for name, group_tickers in members:
-            own: dict[str, Any] = {
-                key: limit[name] for key, limit in limits.items() if name in limit
-            }
-            if own:
-                groups.append(Group(name, group_tickers, **own))
-        return groups
-
-    def _limits(self) -> dict[str, dict[str | None, float]]:
-        counts = _by_name("group_max_assets", self.group_max_assets)
-        if any(count != int(count) for count in counts.values()):
-            raise ValueError("--group-max-assets takes whole numbers.")
-        return {
-            "min_total": _by_name("group_min_total", self.group_min_total),
-            "max_total": _by_name("group_max_total", self.group_max_total),
-            "max_assets": {name: int(count) for name, count in counts.items()},
-        }
 
 
 @dataclass(frozen=True)
@@ -191,15 +119,28 @@ class ModelOptions:
         ),
     ] = None
     covariance: Annotated[
-        Literal["sample", "ledoit-wolf"] | None,
+        Literal["sample", "ledoit-wolf", "factor"] | None,
         Option(
             metavar="NAME",
-            help="sample, or ledoit-wolf, which suits more assets than periods.",
+            help="sample; or ledoit-wolf or factor, which suit more assets than periods.",
             show_default="sample",
         ),
     ] = None
     grouping: GroupOptions = field(default_factory=GroupOptions)
     solving: SolverOptions = field(default_factory=SolverOptions)
+    half_life: Annotated[
+        float | None,
+        Option(metavar="PERIODS", help="A return this old counts half in the covariance."),
+    ] = None
+    keep_within: Annotated[
+        float | None,
+        Option(
+            parser=fraction,
+            metavar="SHARE",
+            help="Trade least, for a risk at most this far above the least: 10%.",
+        ),
+    ] = None
+    exposing: ExposureOptions = field(default_factory=ExposureOptions)
 
     def __post_init__(self) -> None:
         """Refuse, before any data is loaded, an option that none of the models would use."""
@@ -209,6 +150,7 @@ class ModelOptions:
             "max_assets": self.max_assets,
             "groups": self.grouping.groups,
             "group_max_assets": self.grouping.group_max_assets,
+            "exposures": self.exposing.exposures,
         }
         for option in [*self._keywords([]), *(name for name in others if others[name])]:
             # A model that counts assets can count a group's.
@@ -224,13 +166,17 @@ class ModelOptions:
     def names(self) -> list[str]:
         return list(dict.fromkeys(map(str, self.model or [ModelName.lam])))
 
-    def optimizers(self, tickers: Iterable[str]) -> list[Optimizer]:
+    def optimizers(
+        self, tickers: Iterable[str], file: FileOptions | None = None
+    ) -> list[Optimizer]:
         """One optimizer for each combination, with the keywords that apply to it."""
         from sparsefolio.optimizers import LAM, MODELS
 
-        tickers = list(tickers)
+        tickers, file = list(tickers), file or FileOptions()
         keywords = self._keywords(tickers)
-        groups = self.grouping.build(tickers)
+        if exposures := self.exposing.build(tickers, file):
+            keywords["exposures"] = exposures
+        groups = self.grouping.build(tickers, file)
         uncounted = LAM(groups=groups).unconstrained().groups
         sizes = [{"max_assets": size} for size in dict.fromkeys(self.max_assets or ())]
         optimizers = []
@@ -246,14 +192,17 @@ class ModelOptions:
 
     def _keywords(self, tickers: list[str]) -> dict[str, Any]:
         include = [name.strip() for text in self.include or () for name in text.split(",")]
+        include = list(respelled(dict.fromkeys(filter(None, include)), tickers))
         keywords = {
             "min_assets": self.min_assets,
-            "min_weight": _bound(_by_name("min_weight", self.min_weight), tickers),
-            "max_weight": _bound(_by_name("max_weight", self.max_weight), tickers),
-            "include": tuple(dict.fromkeys(filter(None, include))) or None,
+            "min_weight": by_ticker(by_name("min_weight", self.min_weight), tickers),
+            "max_weight": by_ticker(by_name("max_weight", self.max_weight), tickers),
+            "include": tuple(include) or None,
             "max_turnover": self.max_turnover,
             "tail": self.tail,
             "covariance": self.covariance,
+            "half_life": self.half_life,
+            "keep_within": self.keep_within,
         }
         given = {keyword: value for keyword, value in keywords.items() if value is not None}
         return given | self.solving.keywords()
@@ -261,45 +210,3 @@ class ModelOptions:
 
 def _keywords_of(model: type[Optimizer]) -> set[str]:
     return {keyword.name for keyword in fields(model) if keyword.init}
-
-
-def _by_name(keyword: str, texts: list[str] | None) -> dict[str | None, float]:
-    """Read repeats of NAME=VALUE. A value without a name is for all, and is kept under None."""
-    values: dict[str | None, float] = {}
-    for text in texts or ():
-        name, _, number = str(text).rpartition("=")  # a ticker may hold "=", as GC=F does
-        key = name.strip() or None
-        if key in values:
-            raise ValueError(f"{flag_of(keyword)} is given twice for {key or 'all'}. Keep one.")
-        try:
-            values[key] = fraction(number)
-        except typer.BadParameter as error:
-            raise ValueError(f"{flag_of(keyword)} {text}: {error.message}") from None
-    return values
-
-
-def _spread(values: dict[str | None, float], names: list[str]) -> dict[str, float]:
-    """Give the value for all to every one of `names` that has none of its own."""
-    common = dict.fromkeys(names, values[None]) if None in values else {}
-    return common | {name: value for name, value in values.items() if name is not None}
-
-
-def _bound(values: dict[str | None, float], tickers: list[str]) -> float | dict[str, float] | None:
-    return _spread(values, tickers) if values.keys() - {None} else values.get(None)
-
-
-def _read_groups(file: Path, tickers: list[str]) -> list[tuple[str, list[str]]]:
-    """Each group's members. The file may cover a wider market, but should not a narrower one."""
-    from sparsefolio.datafeeds import load_groups
-    from sparsefolio.datafeeds.errors import listing
-
-    group_of = dict(load_groups(file))
-    members: dict[str, list[str]] = {}
-    for ticker in tickers:
-        if ticker in group_of:
-            members.setdefault(group_of[ticker], []).append(ticker)
-    if not members:
-        raise ValueError(f"{file} names no ticker of the market, which has {listing(tickers)}.")
-    if loose := [ticker for ticker in tickers if ticker not in group_of]:
-        console.warn(f"{file} gives no group for {listing(loose)}, so no group limit holds them.")
-    return list(members.items())

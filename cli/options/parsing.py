@@ -23,7 +23,7 @@ Scheduler = Annotated[
 ]
 
 _KEYWORD = re.compile(
-    r"""(?<![\w/\\.'"-])(?P<name>[a-z]+(?:_[a-z]+)*)"""  # not within a path, a flag or quotes
+    r"""(?<![\w/\\.:'"-])(?P<name>[a-z]+(?:_[a-z]+)*)"""  # not within a path, a flag or quotes
     r"""(?:=(?P<value>"[^"]*"|'[^']*'|[\w.%+-]*[\w%](?![\w/\\]))|(?![\w/\\'"(=-]|\.\w))"""
 )
 
@@ -55,6 +55,43 @@ def fraction(text: str | float) -> float:
     if not math.isfinite(value):
         raise typer.BadParameter(f"{text!r} is not a number such as 0.08 or 8%.")
     return value
+
+
+def by_name(keyword: str, texts: list[str] | None) -> dict[str | None, float]:
+    """Read repeats of NAME=VALUE. A value without a name is for all, and is kept under None."""
+    values: dict[str | None, float] = {}
+    for text in texts or ():
+        name, _, number = str(text).rpartition("=")  # a ticker may hold "=", as GC=F does
+        key = name.strip() or None
+        if key in values:
+            raise ValueError(f"{flag_of(keyword)} is given twice for {key or 'all'}. Keep one.")
+        try:
+            values[key] = fraction(number)
+        except typer.BadParameter as error:
+            raise ValueError(f"{flag_of(keyword)} {text}: {error.message}") from None
+    return values
+
+
+def spread(values: dict[str | None, float], names: list[str]) -> dict[str, float]:
+    """Give the value for all to every one of `names` that has none of its own."""
+    common = dict.fromkeys(names, values[None]) if None in values else {}
+    return common | {name: value for name, value in values.items() if name is not None}
+
+
+def by_ticker(
+    values: dict[str | None, float], tickers: list[str]
+) -> float | dict[str, float] | None:
+    """One number if no ticker has its own."""
+    named = values.keys() - {None}
+    return spread(respelled(values, tickers), tickers) if named else values.get(None)
+
+
+def respelled(values: dict[Any, Any], tickers: list[str]) -> dict[Any, Any]:
+    """With its keys spelled as the market's tickers are: BRK.B for BRK-B."""
+    from sparsefolio.datafeeds.tickers import match_spellings
+
+    matches = match_spellings(values, tickers)
+    return {matches.get(name, name): value for name, value in values.items()}
 
 
 def check_out_folder(folder: Path) -> None:

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
@@ -25,10 +26,12 @@ from sparsefolio.cli.options.sources import (
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sparsefolio.datafeeds import OrlibMoments
+    from sparsefolio.datafeeds import Finding, OrlibMoments
     from sparsefolio.datafeeds.reader.pipeline import Reading
 
 _HELD_WARNINGS = 5
+_SIDE_FILE_OPTIONS = ("encoding", "decimal", "date_order")  # they serve --holdings and the like too
+_WITH_DIVIDENDS = {"^GSPC": "^SP500TR", "^SPX": "^SP500TR"}
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class MarketOptions:
         str | None,
         typer.Option(
             metavar="FILE|TICKER",
-            help="The market index: a file, a column of PRICES, or a Yahoo ticker such as ^GSPC.",
+            help="The index: a file, a column of PRICES, or a Yahoo ticker such as ^SP500TR.",
         ),
     ] = None
     start: Start = None
@@ -81,6 +84,8 @@ class Market:
     index: pd.Series | None = None  # not cut to --start and --end, so it can be aligned
     warnings: tuple[str, ...] = ()  # already shown to the user; for the report
     real_prices: bool = True  # False if compounded from returns: no use for counting shares
+    traded: Callable[[], pd.DataFrame | None] | None = None  # before cleaning, for orders
+    findings: tuple[Finding, ...] = ()  # of the whole table, since one asset's move needs the rest
 
     @property
     def prices(self) -> pd.DataFrame:
@@ -107,20 +112,17 @@ def load_market(
         if source.index is not None:
             market = _with_index(market, source.index, source)
         if market.table is not None:
-            market = replace(market, table=_cleaned(market.table, source, known_until))
-            _warn_of_suspects(market.prices)
+            market = _checked(market, source, known_until)
     return replace(market, warnings=tuple(messages))
 
 
 def warn_of_held(market: Market, held: Iterable[str]) -> list[str]:
     """Warn of each held asset whose prices look wrong, and return the warnings for the report."""
-    from sparsefolio.datafeeds import Finding, inspect_prices
-
-    if market.table is None:
-        return []
+    held = set(held)
     worst: dict[str | None, Finding] = {}
-    for finding in inspect_prices(market.table[list(dict.fromkeys(held))]):
-        if finding.suspect or finding.kind == "stale":  # a stale price passes for a riskless one
+    for finding in market.findings:
+        # A stale price passes for a riskless one.
+        if finding.ticker in held and (finding.suspect or finding.kind == "stale"):
             worst.setdefault(finding.ticker, finding)
     messages = [
         f"A held asset has {'a suspect jump' if finding.suspect else 'stale prices'}. {finding}."
@@ -139,6 +141,7 @@ def _check(source: MarketOptions) -> None:
         raise ValueError("Give either a file of prices, or tickers such as --tickers AAPL,MSFT.")
     if source.prices is None:
         given, defaults, needs = asdict(source.file), asdict(FileOptions()), "a file of prices"
+        given = {name: value for name, value in given.items() if name not in _SIDE_FILE_OPTIONS}
     else:
         given = asdict(replace(source.yahoo, cache=None))  # the index may still be fetched
         defaults, needs = asdict(YahooOptions()), "--tickers"
@@ -149,8 +152,10 @@ def _check(source: MarketOptions) -> None:
 def _from_yahoo(source: MarketOptions) -> Market:
     from sparsefolio.datafeeds.errors import listing
 
-    prices = source.yahoo.fetch(tickers_in(source.tickers or []), source.start, source.end)
-    return Market(listing(prices.columns, 4), prices)
+    prices = source.yahoo.fetch(
+        tickers_in(source.tickers or [], source.file), source.start, source.end
+    )
+    return Market(listing(prices.columns, 4), prices, traded=lambda: prices)
 
 
 def _from_file(path: Path, source: MarketOptions) -> Market:
@@ -172,7 +177,21 @@ def _from_file(path: Path, source: MarketOptions) -> Market:
         return Market(name, prices, index=reading.content.index)
     if absent := [ticker for ticker in reading.content if ticker not in prices]:
         _warn(f"Left out {listing(absent)}, with no price between --start and --end.")
-    return Market(name, prices, real_prices=reading.kind == "prices")
+    return Market(
+        name, prices, real_prices=reading.kind == "prices", traded=partial(_traded, reading, source)
+    )
+
+
+def _traded(reading: Reading, source: MarketOptions) -> pd.DataFrame | None:
+    """The file's plain closes, if it has them beside adjusted ones or returns."""
+    from sparsefolio.datafeeds.periods import between
+
+    own = reading.prices(source.start, source.end) if reading.kind == "prices" else None
+    if (plain := reading.traded()) is None:
+        return own
+    console.notice("Orders are sized on the file's plain closes, and not on its adjusted ones.")
+    plain = between(plain, source.start, source.end)
+    return plain if own is None else plain.join(own.drop(columns=plain.columns, errors="ignore"))
 
 
 def _with_index(market: Market, index: str, source: MarketOptions) -> Market:
@@ -230,28 +249,40 @@ def _fetch_index(ticker: str, prices: pd.DataFrame, options: YahooOptions) -> pd
     own, theirs = table.attrs["currency"], prices.attrs.get("currency")
     if theirs and own.upper() != theirs.upper():
         _warn(f"{ticker} is in {own} and the prices are in {theirs}. To convert, give --currency.")
+    if ticker.startswith("^") and not ticker.upper().endswith(("TR", "GDAXI")):
+        better = _WITH_DIVIDENDS.get(ticker.upper())
+        console.notice(
+            f"{ticker} {'leaves' if better else 'may leave'} out the dividends that adjusted "
+            f"closes include. For a fair comparison, give --index "
+            f"{better or 'a total-return index, or a fund that tracks this one'}."
+        )
     return table.iloc[:, 0]
 
 
-def _cleaned(
-    prices: pd.DataFrame,
+def _checked(
+    market: Market,
     source: MarketOptions,
     known_until: Callable[[pd.DataFrame], pd.Timestamp] | None,
-) -> pd.DataFrame:
-    from sparsefolio.datafeeds import drop_suspects, fill_gaps
+) -> Market:
+    """Pass the checks of every table, clean on request, and look for suspect prices."""
+    from sparsefolio.datafeeds import drop_suspects, fill_gaps, inspect_prices
+    from sparsefolio.datafeeds.intake import checked_market
 
-    if not (source.drop_suspects or source.fill_gaps):
-        return prices
-    until = known_until(prices) if known_until else None
-    prices = drop_suspects(prices, until=until) if source.drop_suspects else prices
-    return fill_gaps(prices, until=until) if source.fill_gaps else prices
+    prices, _ = checked_market(market.prices, market.index, _warn)
+    if source.drop_suspects or source.fill_gaps:
+        until = known_until(prices) if known_until else None
+        prices = drop_suspects(prices, until=until) if source.drop_suspects else prices
+        prices = fill_gaps(prices, until=until) if source.fill_gaps else prices
+    prices.attrs = market.prices.attrs
+    findings = inspect_prices(prices)
+    _warn_of_suspects(findings)
+    return replace(market, table=prices, findings=tuple(findings))
 
 
-def _warn_of_suspects(prices: pd.DataFrame) -> None:
-    from sparsefolio.datafeeds import inspect_prices
+def _warn_of_suspects(findings: list[Finding]) -> None:
     from sparsefolio.datafeeds.errors import counted
 
-    if suspects := [finding for finding in inspect_prices(prices) if finding.suspect]:
+    if suspects := [finding for finding in findings if finding.suspect]:
         assets = counted(len({finding.ticker for finding in suspects}), "asset")
         _warn(
             f"Suspect price jumps in {assets}. The worst is {suspects[0]}. "

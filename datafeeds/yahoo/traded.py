@@ -67,7 +67,8 @@ def last_trades(prices: pd.DataFrame | pd.Series) -> dict[Hashable, LastTrade]:
     if not noted or not isinstance(table.index, pd.DatetimeIndex) or not table.columns.is_unique:
         return {}
     rows = {row_label(day): row for row, day in enumerate(table.index)}
-    values, trades = table.to_numpy(), {}
+    values = table.to_numpy()
+    trades: dict[Hashable, LastTrade] = {}
     for column, ticker in enumerate(table.columns):
         if ticker in noted:
             trade = LastTrade(*noted[ticker])

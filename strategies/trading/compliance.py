@@ -10,6 +10,7 @@ import pandas as pd
 
 from sparsefolio.datafeeds.errors import listing
 from sparsefolio.optimizers import Optimizer
+from sparsefolio.optimizers.limits.exposure import total_range
 from sparsefolio.optimizers.limits.mandate import DEFAULT_MIN_WEIGHT, Weights
 from sparsefolio.optimizers.models.limited import LimitedModel
 from sparsefolio.optimizers.models.minimiser import Minimiser
@@ -116,6 +117,12 @@ def _totals(optimizer: Minimiser, tickers: pd.Index) -> Iterator[Range]:
         if group.min_total > 0 or group.max_total < 1:
             members = tickers.isin(list(group.tickers)).astype(float)
             yield Range(f"the weight of {group.name}", members, group.min_total, group.max_total)
+    for exposure in optimizer.exposures:
+        values = pd.Series(dict(exposure.values)).rename(str).reindex(tickers.astype(str))
+        # Only an asset that is being sold can lack a figure.
+        yield Range(
+            f"the exposure {exposure.name}", values.fillna(0.0).to_numpy(), *total_range(exposure)
+        )
 
 
 def _counts(optimizer: LimitedModel, tickers: pd.Index) -> Iterator[Range]:

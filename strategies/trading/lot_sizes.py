@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from sparsefolio.datafeeds import DataError, DataWarning
 from sparsefolio.datafeeds.errors import listing
+from sparsefolio.datafeeds.tickers import match_spellings
 
 LotSize = float | dict[Hashable, float]
 
@@ -41,6 +42,8 @@ def lots_of(lot_size: LotSize, tickers: pd.Index) -> NDArray[np.float64]:
         return np.full(len(tickers), float(lot_size))
     # By text, since a saved run and a file both give the ticker 7203 back as "7203".
     sizes, names = {str(ticker): size for ticker, size in lot_size.items()}, tickers.astype(str)
+    matches = match_spellings(sizes, names)
+    sizes = {matches.get(name, name): size for name, size in sizes.items()}
     unknown, unsized = sorted(sizes.keys() - set(names)), names[~names.isin(list(sizes))]
     if len(unknown) == len(sizes):
         raise DataError(

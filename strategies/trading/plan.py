@@ -10,6 +10,9 @@ import pandas as pd
 
 from sparsefolio.datafeeds import DataError, DataWarning
 from sparsefolio.datafeeds.errors import counted, listing
+from sparsefolio.datafeeds.files import StrPath
+from sparsefolio.datafeeds.spreadsheet import write_csv
+from sparsefolio.datafeeds.tickers import match_spellings
 from sparsefolio.optimizers import Optimizer
 from sparsefolio.optimizers.display import Card, Shown
 from sparsefolio.strategies.policy.history import Floats
@@ -46,6 +49,16 @@ class OrderPlan(Shown):
     @property
     def costs(self) -> float:
         return float(self.orders["cost"].sum())
+
+    def to_csv(self, path: StrPath) -> None:
+        """Save the orders, with each one's side and value, for a spreadsheet or a broker."""
+        shares = self.orders["shares"]
+        table = self.orders.assign(
+            shares=shares.astype(int) if (shares % 1 == 0).all() else shares.round(12),
+            side=np.where(shares > 0, "buy", "sell"),
+            value=shares.abs() * self.orders["price"],
+        )
+        write_csv(table.round({"price": 8, "cost": 8, "value": 8}), path)
 
     def _card(self) -> Card:
         table = spelled_orders(self)
@@ -137,7 +150,11 @@ def plan_orders(
 
 
 def _by_ticker(amounts: pd.Series | Mapping[str, float], known: pd.Index) -> pd.Series:
-    return pd.Series(amounts, dtype=float)
+    """Under the prices' own labels, so that BRK-B finds BRK.B and "7203" finds 7203."""
+    given = pd.Series(amounts, dtype=float)
+    labels = {str(ticker): ticker for ticker in known}
+    matches = match_spellings(map(str, given.index[given != 0]), labels)
+    return given.rename(lambda name: labels.get(matches.get(str(name), str(name)), name))
 
 
 def _sized(sizing: Sizing, account: Account, weights: Floats) -> Sized:

@@ -40,7 +40,7 @@ def order_prices(prices: Any, tickers: pd.Index) -> OrderPrices:
     closes: dict[Hashable, float] = dict(zip(tickers, last, strict=True))
     days: dict[Hashable, str] = dict(zip(tickers, map(row_label, table.index[rows]), strict=True))
     trades = {ticker: trade for ticker, trade in last_trades(table).items() if ticker in days}
-    currency = _one_currency(trades)
+    currency = one_currency(trades)
     adjusted, earlier = [], []
     for ticker, trade in trades.items():
         if days[ticker] == trade.row:
@@ -105,7 +105,7 @@ def closes_table(prices: Any) -> pd.DataFrame:
     return table
 
 
-def _one_currency(trades: Mapping[Hashable, LastTrade]) -> str | None:
+def one_currency(trades: Mapping[Hashable, LastTrade]) -> str | None:
     currencies = {str(ticker): trade.currency for ticker, trade in trades.items()}
     if mixture := describe_mixture(currencies):
         raise DataError(f"Orders are paid from cash in one currency. {mixture}")

@@ -144,8 +144,8 @@ def test_a_least_value_stops_small_orders_but_not_a_closing_sale():
 
 def test_a_misspelled_lot_size_is_noticed():
     weights = pd.Series({"A": 0.5, "B": 0.5})
-    with pytest.warns(DataWarning, match="names b, with no prices, and leaves B"):
-        plan_orders(weights, PRICES, cash=1e4, lot_size={"A": 100, "b": 100})
+    with pytest.warns(DataWarning, match="names BB, with no prices, and leaves B"):
+        plan_orders(weights, PRICES, cash=1e4, lot_size={"A": 100, "BB": 100})
     with pytest.raises(DataError, match="names no ticker"):
         plan_orders(weights, PRICES, cash=1e4, lot_size={"X": 100})
 

@@ -1,0 +1,170 @@
+"""The limits that come from files: on groups of tickers, and on exposures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from sparsefolio.cli import console
+from sparsefolio.cli.options.parsing import by_name, spread
+from sparsefolio.cli.options.sources import FileOptions
+
+if TYPE_CHECKING:
+    from sparsefolio.optimizers import Exposure, Group
+
+
+@dataclass(frozen=True)
+class GroupOptions:
+    """Limits on sectors, countries or any other groups of tickers."""
+
+    panel = "Groups"
+
+    groups: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE",
+            help="Ticker and group, or a fund's holdings. Repeat for sectors and countries.",
+        ),
+    ] = None
+    group_min_total: Annotated[
+        list[str] | None,
+        Option(metavar="[GROUP=]W", help="Least total weight of every group, or of one."),
+    ] = None
+    group_max_total: Annotated[
+        list[str] | None,
+        Option(metavar="[GROUP=]W", help="Most total weight of every group, or of one."),
+    ] = None
+    group_max_assets: Annotated[
+        list[str] | None,
+        Option(metavar="[GROUP=]N", help="Most assets held in every group, or in one."),
+    ] = None
+
+    def __post_init__(self) -> None:
+        limited = any(self._limits().values())
+        if limited and not self.groups:
+            raise ValueError("A limit on groups needs --groups FILE, a CSV of ticker and group.")
+        if self.groups and not limited:
+            raise ValueError(
+                "--groups limits nothing by itself. Add --group-min-total, --group-max-total "
+                "or --group-max-assets."
+            )
+
+    def build(self, tickers: list[str], options: FileOptions | None = None) -> list[Group]:
+        """The groups that have a limit, among the market's `tickers`."""
+        from sparsefolio.datafeeds.errors import listing
+        from sparsefolio.optimizers import Group
+
+        options = options or FileOptions()
+        members = [
+            group for file in self.groups or () for group in _read_groups(file, tickers, options)
+        ]
+        names = [name for name, _ in members]
+        limits = {keyword: spread(given, names) for keyword, given in self._limits().items()}
+        if unknown := {name for limit in limits.values() for name in limit}.difference(names):
+            raise ValueError(
+                f"No ticker of the market is in the group {listing(sorted(unknown))}. "
+                f"The groups are {listing(names, limit=20)}."
+            )
+        groups = []
+        for name, group_tickers in members:
+            own: dict[str, Any] = {
+                key: limit[name] for key, limit in limits.items() if name in limit
+            }
+            if own:
+                groups.append(Group(name, group_tickers, **own))
+        return groups
+
+    def _limits(self) -> dict[str, dict[str | None, float]]:
+        counts = by_name("group_max_assets", self.group_max_assets)
+        if any(count != int(count) for count in counts.values()):
+            raise ValueError("--group-max-assets takes whole numbers.")
+        return {
+            "min_total": by_name("group_min_total", self.group_min_total),
+            "max_total": by_name("group_max_total", self.group_max_total),
+            "max_assets": {name: int(count) for name, count in counts.items()},
+        }
+
+
+@dataclass(frozen=True)
+class ExposureOptions:
+    """Limits on the weighted sum of any figure by ticker."""
+
+    panel = "Exposures"
+
+    exposures: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE",
+            help="A table of ticker and figures, such as beta. Rows named min and max limit them.",
+        ),
+    ] = None
+    exposure_min_total: Annotated[
+        list[str] | None,
+        Option(metavar="[NAME=]X", help="Least weighted sum of every figure, or of one: beta=0.9."),
+    ] = None
+    exposure_max_total: Annotated[
+        list[str] | None, Option(metavar="[NAME=]X", help="Most weighted sum, likewise.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        if any(self._limits().values()) and not self.exposures:
+            raise ValueError("A limit on exposures needs --exposures FILE, of ticker and figures.")
+
+    def build(self, tickers: list[str], options: FileOptions) -> list[Exposure]:
+        """The figures that have a limit. One on the command line overrides the file's."""
+        from sparsefolio.datafeeds import load_exposures
+        from sparsefolio.datafeeds.errors import listing
+        from sparsefolio.optimizers import Exposure
+
+        figures = [
+            figure
+            for file in self.exposures or ()
+            for figure in options.table(load_exposures, file, tickers=tickers)
+        ]
+        names = [figure.name for figure in figures]
+        limits = {keyword: spread(given, names) for keyword, given in self._limits().items()}
+        if unknown := {name for limit in limits.values() for name in limit}.difference(names):
+            raise ValueError(
+                f"--exposures has no figure {listing(sorted(unknown))}. "
+                f"Its figures are {listing(names, limit=20)}."
+            )
+        exposures = []
+        for figure in figures:
+            own = {key: limit[figure.name] for key, limit in limits.items() if figure.name in limit}
+            keywords: dict[str, Any] = figure._asdict() | own
+            if keywords["min_total"] is not None or keywords["max_total"] is not None:
+                exposures.append(Exposure(**keywords))
+        if figures and not exposures:
+            raise ValueError(
+                "--exposures limits nothing by itself. Add rows named min and max to the file, or "
+                f"give a limit such as --exposure-max-total {names[0]}=1."
+            )
+        return exposures
+
+    def _limits(self) -> dict[str, dict[str | None, float]]:
+        return {
+            "min_total": by_name("exposure_min_total", self.exposure_min_total),
+            "max_total": by_name("exposure_max_total", self.exposure_max_total),
+        }
+
+
+def _read_groups(
+    file: Path, tickers: list[str], options: FileOptions
+) -> list[tuple[str, list[str]]]:
+    """Each group's members. The file may cover a wider market, but should not a narrower one."""
+    from sparsefolio.datafeeds import load_groups
+    from sparsefolio.datafeeds.errors import listing
+
+    group_of = dict(options.table(load_groups, file, tickers=tickers))
+    members: dict[str, list[str]] = {}
+    for ticker in tickers:
+        if ticker in group_of:
+            members.setdefault(group_of[ticker], []).append(ticker)
+    if not members:
+        raise ValueError(f"{file} names no ticker of the market, which has {listing(tickers)}.")
+    if loose := [ticker for ticker in tickers if ticker not in group_of]:
+        console.warn(f"{file} gives no group for {listing(loose)}, so no group limit holds them.")
+    return list(members.items())

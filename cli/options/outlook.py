@@ -1,0 +1,56 @@
+"""What a user believes and measures against: expected returns, and a benchmark's weights."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from sparsefolio.cli.options.sources import FileOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from sparsefolio.strategies.settings import Rules
+
+
+@dataclass(frozen=True)
+class OutlookOptions:
+    panel = "Target"
+
+    expected_returns: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Your yearly forecasts, by ticker or by date and ticker. An asset without one is "
+            "not held.",
+            show_default="the window's means",
+        ),
+    ] = None
+    track_weights: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Measure risk and return against these weights, such as a fund's holdings.",
+        ),
+    ] = None
+
+    def keywords(
+        self, file: FileOptions, tickers: pd.Index, rules: Rules, per_year: float
+    ) -> dict[str, Any]:
+        """The tables that are given, under `backtest`'s keywords. Forecasts become per period."""
+        from sparsefolio.datafeeds import load_expected_returns, load_weights
+
+        tables = {}
+        if self.expected_returns:
+            yearly = file.table(load_expected_returns, self.expected_returns, tickers=tickers)
+            tables["expected_returns"] = rules.period_rate(yearly, per_year)
+        if self.track_weights:
+            if rules.track:
+                raise ValueError(
+                    "--track and --track-weights exclude each other. Give one of them."
+                )
+            tables["track_weights"] = file.table(load_weights, self.track_weights, tickers=tickers)
+        return tables
