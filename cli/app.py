@@ -18,10 +18,11 @@ from sparsefolio.cli.commands.fetch import fetch
 from sparsefolio.cli.commands.frontier import frontier
 from sparsefolio.cli.commands.inspect import inspect
 from sparsefolio.cli.commands.optimize import optimize
+from sparsefolio.cli.commands.sizes import sizes
 from sparsefolio.cli.options.parsing import as_flags, expand_option_groups
 
 # In the order of --help. A command's name is its function's.
-COMMANDS: list[Callable[..., None]] = [demo, optimize, frontier, backtest, fetch, inspect]
+COMMANDS: list[Callable[..., None]] = [demo, optimize, frontier, backtest, sizes, fetch, inspect]
 
 DEBUG_VARIABLE = "SPARSEFOLIO_DEBUG"
 INTERRUPTED = 130

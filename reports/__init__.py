@@ -1,6 +1,7 @@
-"""Results out: the comparison page, quantstats tear-sheets, the frontier page and CSV files."""
+"""Results out: pages on backtests, frontiers and sizes, quantstats tear-sheets and CSV files."""
 
 from sparsefolio.reports.comparison.report import Report, write_report
 from sparsefolio.reports.frontier.report import write_frontier_report
+from sparsefolio.reports.sizes.report import write_sizes_report
 
-__all__ = ["Report", "write_frontier_report", "write_report"]
+__all__ = ["Report", "write_frontier_report", "write_report", "write_sizes_report"]

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from sparsefolio.strategies.studies.storage import load_run
     from sparsefolio.strategies.studies.study import Study, run_study
     from sparsefolio.strategies.trading.plan import OrderPlan, plan_orders
+    from sparsefolio.strategies.walks.sizes import SizeStudy, compare_sizes
     from sparsefolio.strategies.walks.validation import Validation, validate
 
 __all__ = [
@@ -33,9 +34,11 @@ __all__ = [
     "OptimizerStrategy",
     "OrderPlan",
     "Settings",
+    "SizeStudy",
     "Study",
     "Validation",
     "backtest",
+    "compare_sizes",
     "load_run",
     "open_executor",
     "plan_orders",
@@ -49,9 +52,11 @@ _HOMES = {
     "OptimizerStrategy": "simulation.strategy",
     "OrderPlan": "trading.plan",
     "Settings": "settings",
+    "SizeStudy": "walks.sizes",
     "Study": "studies.study",
     "Validation": "walks.validation",
     "backtest": "simulation.runner",
+    "compare_sizes": "walks.sizes",
     "load_run": "studies.storage",
     "open_executor": "studies.executors",
     "plan_orders": "trading.plan",

@@ -13,7 +13,7 @@ from sparsefolio.reports.comparison.holdings import holdings_over_time
 from sparsefolio.reports.comparison.pairs import Comparison, RiskComparison
 from sparsefolio.reports.comparison.runs import Run, indices_of, ranked
 from sparsefolio.reports.comparison.verdict import Verdict
-from sparsefolio.reports.rendering.pages import calendar, day, money, period_name, render
+from sparsefolio.reports.rendering.pages import calendar, day, money, render, schedule
 from sparsefolio.strategies import BacktestResult
 from sparsefolio.strategies.inference import blocks
 
@@ -79,18 +79,12 @@ def _shared_facts(runs: Sequence[Run]) -> list[str]:
 
 def _facts(result: BacktestResult) -> list[str]:
     settings, dates = result.settings, result.value.index
-    schedule = "bought once and held"
-    if isinstance(settings.rebalance, int):
-        rows = counted(settings.rebalance, period_name(result.periods_per_year))
-        schedule = f"rebalanced every {rows.removeprefix('1 ')}"
-    elif settings.rebalance:
-        schedule = f"rebalanced {settings.rebalance}"
     costs = [f"{settings.cost_bps:g} bp"] if settings.cost_bps else []
     costs += [f"{money(settings.fee)} an order"] if settings.fee else []
     return [
         f"{day(dates[0])} to {day(dates[-1])}",
         f"{counted(result.weights.shape[1], 'asset')}, {calendar(result.periods_per_year)}",
-        schedule,
+        schedule(settings.rebalance, result.periods_per_year),
         f"costs of {' and '.join(costs)}" if costs else "no trading costs",
         *([f"forecasts {result.forecasts}"] if result.forecasts else []),
     ]

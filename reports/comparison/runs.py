@@ -195,12 +195,12 @@ def _index_curves(results: Sequence[BacktestResult], rate: float) -> list[Curve 
 
 
 def _index_is_own(result: BacktestResult) -> bool:
-    own = result.index_value if result.has_track_weights else None
+    own = result.tracked_value
     return own is not None and result.index_value is not None and own.equals(result.index_value)
 
 
 def _followed(result: BacktestResult, rate: float) -> Performance | None:
-    value = result.index_value
+    value = result.index_value if result.tracked_value is None else result.tracked_value
     return None if value is None else _performance(value, result, rate)
 
 

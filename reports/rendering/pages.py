@@ -51,6 +51,10 @@ def gap(value: float) -> str:
     return "<0.01%" if 0 < value < 1e-4 else percent(value)
 
 
+def p_value(value: float) -> str:
+    return "<0.001" if value < 0.001 else number(value, 3)
+
+
 def day(label: object) -> str:
     """A row's date, with its time if it has one, or its label in a table without dates."""
     if not isinstance(label, date):
@@ -81,6 +85,13 @@ def calendar(periods_per_year: float) -> str:
     return name if periods_per_year in (252, 52, 12, 4, 1) else f"{name} ({count})"
 
 
+def schedule(rebalance: int | str | None, periods_per_year: float) -> str:
+    if isinstance(rebalance, int):
+        rows = counted(rebalance, period_name(periods_per_year))
+        return f"rebalanced every {rows.removeprefix('1 ')}"
+    return f"rebalanced {rebalance}" if rebalance else "bought once and held"
+
+
 def capital(text: str) -> str:
     """With its first letter in upper case. The others stay as they are: "CVaR"."""
     return text[:1].upper() + text[1:]
@@ -95,7 +106,16 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters: list[Callable[..., str]] = [number, percent, money, gap, day, counted, capital]
+    filters: list[Callable[..., str]] = [
+        number,
+        percent,
+        money,
+        gap,
+        p_value,
+        day,
+        counted,
+        capital,
+    ]
     filters += [period_name, frequency_name, rows_a_year]
     environment.filters.update({function.__name__: function for function in filters})
     environment.globals.update(version=version, MISSING=MISSING)

@@ -13,6 +13,12 @@ from sparsefolio.strategies.inference.scores import Yardstick
 COVERAGE = 0.9
 FEWEST_SPELLS = 4
 FEWEST_IN_SPELL = 4  # returns: two in each half
+NEGLIGIBLE = 0.01  # a prediction, over the risk that followed
+# Of log risk on the log prediction. On real markets a half errs less than 0 or 1.
+_SLOPE = 0.5
+# How far the true log risk differs between the portfolios of different windows: a share of their
+# optimism, up to a limit. Both come from simulated markets.
+_SCATTER, _MOST_SCATTER = 0.15, 0.04
 
 
 class Prediction(NamedTuple):
@@ -36,45 +42,46 @@ class Outlook(NamedTuple):
 def outlook(spells: Sequence[Spell], now: Prediction, yardstick: Yardstick) -> Outlook:
     """The true risk of the portfolio that has the prediction `now`.
 
-    Each spell's returns are divided by its prediction, so the risk of them all together is the
-    factor by which predictions fall short. Its logarithm is unsure for three reasons: sampling
-    noise, real change from spell to spell, and a window that is longer now than it was.
+    It starts from the risk that followed in the past, and moves part of the way with the
+    prediction. Its logarithm is unsure for three reasons: sampling noise, real change from spell
+    to spell, and the optimism of the estimates, which differs from one window to the next.
     """
-    predictions = np.array([*(spell.prediction.risk for spell in spells), now.risk])
+    predictions = np.array([spell.prediction.risk for spell in spells])
     followed = float(yardstick.risk(np.concatenate([spell.returns for spell in spells])))
     if not followed > 0:
         return Outlook(followed, math.nan, math.nan)
-    informative = predictions.min() > 0.01 * followed  # with assets to spare, they can be zero
-    *scales, scale = predictions if informative else np.ones(len(predictions))
-    scaled = [spell.returns / own for spell, own in zip(spells, scales, strict=True)]
+    # With assets to spare a prediction can be zero, and then it says nothing.
+    floor = NEGLIGIBLE * followed
+    slope = _SLOPE if min(predictions.min(), now.risk) > floor else 0.0
+    scaled = [spell.returns / max(spell.prediction.risk, floor) ** slope for spell in spells]
     scores = yardstick.scores(np.concatenate(scaled))
-    shortfall = yardstick.power * math.log(scores.mean())
+    level = max(now.risk, floor) ** slope * scores.mean() ** yardstick.power
     one_period = (yardstick.power * scores.std() / scores.mean()) ** 2
-
-    noise = one_period * _squared_weights(spells, now, informative)
+    noise = one_period * _squared_weights(spells, now, slope)
     change = _variance_between(scaled)
-    # The optimism of an estimate falls as its window grows, roughly with the root of its length.
+
+    optimism = np.clip(np.log(followed / max(predictions.mean(), floor)), 0, 1)
     growth = len(now.window) / np.mean([len(spell.prediction.window) for spell in spells])
-    outgrown = max(shortfall, 0) * (1 - growth**-0.5) if informative else 0.0
+    # Optimism falls roughly with the root of a window's length, half of it as better portfolios.
+    outgrown = optimism * (1 - growth**-0.5) * (1 + slope) / 2
     quantile = (1 + COVERAGE) / 2
     reach = math.hypot(
-        ndtri(quantile) * math.sqrt(noise + (outgrown / 2) ** 2),
+        ndtri(quantile) * math.sqrt(noise + min(_SCATTER * optimism, _MOST_SCATTER) ** 2),
         stdtrit(len(spells) - 1, quantile) * math.sqrt(change * (1 + 1 / len(spells))),
     )
-    expected = shortfall - outgrown
-    typical = expected - change  # a few wild spells lift the risk of them all together
-    return Outlook(*map(float, scale * np.exp([expected, typical - reach, typical + reach])))
+    typical = level * math.exp(-outgrown - change)  # a few wild spells lift the level
+    return Outlook(typical, typical * math.exp(-reach), typical * math.exp(reach))
 
 
-def _squared_weights(spells: Sequence[Spell], now: Prediction, informative: bool) -> float:
+def _squared_weights(spells: Sequence[Spell], now: Prediction, slope: float) -> float:
     """Of the single periods in the estimate. One period serves in a spell and in many windows."""
     followed = [range(past.window.stop, past.window.stop + len(own)) for past, own in spells]
     weights = np.zeros(max(now.window.stop, followed[-1].stop))
     total = sum(map(len, followed))
     for (past, _), periods in zip(spells, followed, strict=True):
         weights[periods] += 1 / total
-        weights[past.window] -= informative * len(periods) / total / len(past.window)
-    weights[now.window] += informative / len(now.window)
+        weights[past.window] -= slope * len(periods) / total / len(past.window)
+    weights[now.window] += slope / len(now.window)
     return float(weights @ weights)
 
 

@@ -34,7 +34,7 @@ class Validation(Shown):
     Attributes:
         measure: The risk's name, such as "volatility" or "tracking error".
         predicted: For the portfolio chosen on the last row, by its own window.
-        expected: The same, corrected by how far past predictions fell short.
+        expected: Its likely true risk, judging by what followed past predictions.
         low: With `high`, a range for that portfolio's true risk,
         coverage: and the share of the time that such a range should hold it.
         past_predicted: Over all the past windows together.
@@ -62,7 +62,7 @@ class Validation(Shown):
         past = (
             f"{percent(self.past_predicted)} predicted, and {percent(self.past_realised)} followed"
         )
-        if self.past_predicted > 0.01 * self.past_realised > 0:
+        if self.past_predicted > ranges.NEGLIGIBLE * self.past_realised > 0:
             past += f" ({self.past_realised / self.past_predicted:.2f} times as much)"
         span = f"{self.coverage:.0%} range: {percent(self.low)} to {percent(self.high)}"
         hold = counted(int(self.windows["returns"].median()), "period")

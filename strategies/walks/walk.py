@@ -62,7 +62,7 @@ class Walk:
         for name in (name for name in _OF_A_BROKER if keywords.get(name)):
             raise ValueError(f"This walk has no broker, so leave out {name}, or run a backtest.")
         self.market, self.dates = market, market.prices.index
-        self.settings = _with_schedule(Settings.of(keywords), self.dates)
+        self.settings = with_schedule(Settings.of(keywords), self.dates)
         self._weighs_risk = optimizer.takes_target
         self._split, self._index = Run(optimizer, self.settings).prepare(market)
         benchmark = market.tables.track_weights
@@ -113,7 +113,8 @@ class Walk:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*(self._index.notes if self._index else ()), *self.journal.absences)
+        on_index = self._index.notes if self._index else ()
+        return (*self.market.notes, *on_index, *self.journal.absences)
 
     def _decide(self, choose: Chooser, closes: Floats) -> None:
         held = {name: one.units * closes / one.values[-1] for name, one in self.tracks.items()}
@@ -133,7 +134,8 @@ class Walk:
             track.units = track.values[-1] * weights / np.where(weights > 0, closes, 1)
 
 
-def _with_schedule(settings: Settings, dates: pd.Index) -> Settings:
+def with_schedule(settings: Settings, dates: pd.Index) -> Settings:
+    """With a walk's own defaults for the first decision and the later ones."""
     if settings.split is None and settings.window is None:
         settings = replace(settings, split=dates[len(dates) // 2])
     if settings.rebalance is not None:

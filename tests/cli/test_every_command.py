@@ -27,6 +27,10 @@ COMMANDS = {
         "prices.csv --index index.csv --membership members.csv",
         ["prices.csv", "index.csv", "members.csv"],
     ),
+    "sizes": (
+        "prices.csv --index index.csv --track --membership members.csv --max-assets 2",
+        ["prices.csv", "index.csv", "members.csv"],
+    ),
     "fetch": ("tickers.txt", ["tickers.txt"]),
     "inspect": ("prices.csv", ["prices.csv"]),
     "bench lam": ("--data . --set port1 --points 2", ["port1.txt"]),

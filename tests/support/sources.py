@@ -10,7 +10,10 @@ PACKAGES = sorted(set().union(*LAYERS))
 # Within a package, a folder may import only from those after it.
 FOLDERS = {
     "cli": ["commands", "options"],
-    "reports": ["frontier", "comparison", "tearsheet", "statistics", "rendering", "templates"],
+    "reports": [
+        *("sizes", "frontier", "comparison", "tearsheet"),
+        *("statistics", "rendering", "templates"),
+    ],
     "strategies": ["studies", "walks", "simulation", "trading", "policy", "inference"],
     "optimizers": ["models", "limits", "estimates", "solvers"],
     "optimizers/solvers": ["general", "native", "kernels"],

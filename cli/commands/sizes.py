@@ -1,0 +1,106 @@
+"""`sparsefolio sizes`: how many assets it takes."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from sparsefolio.cli import console
+from sparsefolio.cli.options.estimation import EstimationOptions
+from sparsefolio.cli.options.models import ModelOptions
+from sparsefolio.cli.options.outlook import OutlookOptions
+from sparsefolio.cli.options.parsing import check_out_folder
+from sparsefolio.cli.options.prices import MarketOptions, load_market
+from sparsefolio.cli.options.targets import TargetOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from sparsefolio.strategies import Settings
+
+
+def sizes(
+    source: MarketOptions,
+    models: ModelOptions,
+    target: TargetOptions,
+    outlook: OutlookOptions,
+    estimation: EstimationOptions,
+    split: Annotated[
+        str | None,
+        Option(
+            metavar="DATE",
+            help="The date of the first decision.",
+            show_default="after the first window, or halfway",
+            rich_help_panel="Schedule",
+        ),
+    ] = None,
+    rebalance: Annotated[
+        str | None,
+        Option(
+            metavar="WHEN",
+            help="A number of rows, monthly, quarterly or yearly.",
+            show_default="about 20 decisions",
+            rich_help_panel="Schedule",
+        ),
+    ] = None,
+    membership: Annotated[
+        Path | None, Option(metavar="FILE", help="The index's members at each date.")
+    ] = None,
+    out: Annotated[
+        Path, Option(metavar="DIR", help="The folder for the page and its CSV file.")
+    ] = Path("out", "sizes"),
+) -> None:
+    """Find how many assets it takes: walk forward with every K up to --max-assets."""
+    from sparsefolio.datafeeds import load_membership
+    from sparsefolio.reports import write_sizes_report
+    from sparsefolio.strategies import Settings, compare_sizes
+    from sparsefolio.strategies.policy.schedule import returns_per_year
+
+    _check(models, target)
+    check_out_folder(out)
+    settings: dict[str, Any] = (
+        target.single() | estimation.given() | {"split": split, "rebalance": _when(rebalance)}
+    )
+    rules = Settings.of(settings)
+    market = load_market(source, known_until=lambda prices: _first_decision(prices, rules))
+    if source.index and not target.track:
+        console.notice("Sizes are compared with --index only with --track.")
+    file, tickers = source.file, market.prices.columns
+    tables = outlook.keywords(file, tickers, rules, returns_per_year(market.prices.index, rules))
+    if membership:
+        tables["membership"] = file.table(load_membership, membership, tickers=tickers)
+    (model,) = models.optimizers(tickers, file)
+    index = market.index if target.track else None
+    with console.progress_bar(f"{model.name}, every K") as bar:
+        study = compare_sizes(model, market.prices, index, progress=bar, **tables, **settings)
+    page = write_sizes_report(study, out, title=market.name, warnings=market.warnings)
+    table = study.spelled()
+    title = f"{model.name}: {study.measure}, {'a year' if study.yearly else 'a period'}"
+    console.print_table(list(table.columns), table.to_numpy().tolist(), title=title)
+    console.say(f"\n{study.headline}\nReport: {page.absolute()}")
+
+
+def _check(models: ModelOptions, target: TargetOptions) -> None:
+    if len(models.names) > 1 or len(set(models.max_assets or ())) > 1 or target.count > 1:
+        raise ValueError(
+            "sizes takes one --model, one target and one --max-assets, and tries every K up to it."
+        )
+    if models.names[0] not in ("lam", "lacvar", "lamad"):
+        raise ValueError("sizes needs a model with a limit on assets: lam, lacvar or lamad.")
+    if models.solving.effort == "balanced":
+        raise ValueError("sizes searches with no proof, or proves. Give --effort search or prove.")
+
+
+def _when(text: str | None) -> int | str | None:
+    word = text and text.strip().lower()
+    return int(word) if word and word.removeprefix("-").isdecimal() else word
+
+
+def _first_decision(prices: pd.DataFrame, rules: Settings) -> pd.Timestamp:
+    """Beyond which cleaning the prices must not look."""
+    from sparsefolio.strategies.policy.schedule import split_row
+    from sparsefolio.strategies.walks.walk import with_schedule
+
+    return prices.index[split_row(prices.index, with_schedule(rules, prices.index))]

@@ -1,0 +1,249 @@
+"""How many assets does it take? Every K walked forward, from one search a window."""
+
+import math
+import warnings
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsefolio.datafeeds import DataWarning
+from sparsefolio.datafeeds.errors import counted, listing
+from sparsefolio.datafeeds.periods import row_label, years_spanned
+from sparsefolio.optimizers import Optimizer, Portfolio
+from sparsefolio.optimizers.display import Card, Shown, percent
+from sparsefolio.optimizers.estimates.vetting import already_vetted
+from sparsefolio.optimizers.models.limited import LimitedModel
+from sparsefolio.optimizers.progress import Progress, as_callback
+from sparsefolio.strategies.inference.best import p_values_of_least_risk
+from sparsefolio.strategies.inference.blocks import DRAWS, LEVEL, MIN_PERIODS
+from sparsefolio.strategies.inference.differences import risk_differences
+from sparsefolio.strategies.inference.scores import Yardstick
+from sparsefolio.strategies.inputs import Inputs
+from sparsefolio.strategies.policy.decisions import data_keywords, decide, target_keywords
+from sparsefolio.strategies.policy.history import Floats
+from sparsefolio.strategies.policy.schedule import rows_per_year
+from sparsefolio.strategies.policy.window import Window
+from sparsefolio.strategies.settings import Settings
+from sparsefolio.strategies.walks.walk import Track, Walk
+
+BEST, ALIKE, RISKIER, ERRATIC = "the best", "cannot be told", "riskier", "too erratic"
+_UNLIMITED = "unconstrained"
+_ONE_SEARCH_EACH = ("max_turnover", "keep_within", "max_sharpe", "max_risk", "max_volatility")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SizeStudy(Shown):
+    """Risk against K. A volatility or tracking error is yearly; CVaR and MAD are per period.
+
+    Attributes:
+        table: By `max_assets`: predicted_risk, realised_risk, turnover (a year), mean_assets,
+            skipped, p_value (of "no K has less risk"), and the excess of risk over the
+            unconstrained model's, as a share of it, with its excess_low and excess_high.
+        unconstrained: That model's figures.
+        measure: The risk's name, such as "volatility" or "tracking error".
+        tested_measure: That of the tests. It is volatility where returns are too few for CVaR.
+        dates: The rows from the first decision on.
+        decisions: How many windows were searched.
+        notes: What a reader of the figures should know, in whole sentences.
+        warnings: What was also raised as a `DataWarning`.
+    """
+
+    optimizer: Optimizer
+    settings: Settings
+    table: pd.DataFrame
+    unconstrained: pd.Series
+    measure: str
+    tested_measure: str
+    yearly: bool
+    dates: pd.Index
+    decisions: int
+    assets: int
+    periods_per_year: float
+    has_membership: bool
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def best(self) -> int:
+        """The smallest K with the least realised risk."""
+        risks = self.table["realised_risk"]
+        return int(risks.index[np.isclose(risks, risks.min(), rtol=1e-9, atol=0)][0])
+
+    @property
+    def enough(self) -> int:
+        """The smallest K whose risk cannot be told from the best's."""
+        return int(self.table.index[self.readings.isin([BEST, ALIKE])][0])
+
+    @property
+    def readings(self) -> pd.Series:
+        """By K: "the best", "cannot be told", "riskier" or "too erratic".
+
+        A K of one or two assets can pass the test merely because its own risk is so unsure. That
+        is taken to be so if it had more risk than a K that failed beyond all doubt.
+        """
+        risks, p_values = self.table["realised_risk"], self.table["p_value"]
+        beyond_doubt = risks[p_values <= max(LEVEL / len(risks), 1 / DRAWS)].min()
+        cases = {
+            BEST: risks.index == self.best,
+            RISKIER: p_values <= LEVEL,
+            ERRATIC: risks > beyond_doubt,
+        }
+        return pd.Series(np.select(list(cases.values()), list(cases), ALIKE), risks.index)
+
+    @property
+    def headline(self) -> str:
+        enough, best, risks = self.enough, self.best, self.table["realised_risk"]
+        own = f"its {self.measure} was {percent(risks[enough])}"
+        if enough < best:
+            return (
+                f"K={enough} is the smallest that cannot be told from the best: {own}, against "
+                f"{percent(risks[best])} at K={best}."
+            )
+        rest = ", and no smaller K came close" if best > risks.index[0] else ""
+        more = " A larger K may do better still." if best == self.table.index[-1] else ""
+        return f"K={best} did best{rest}: {own}.{more}"
+
+    def spelled(self) -> pd.DataFrame:
+        """The main figures as text, for each K and then for no limit."""
+        figures = pd.concat([self.table, self.unconstrained.to_frame("no limit").T])
+        columns = {
+            "K": figures.index,
+            "Predicted": figures["predicted_risk"].map(percent),
+            "Realised": figures["realised_risk"].map(percent),
+            "Turnover": figures["turnover"].map(lambda share: percent(share, 0)),
+            "Against the best": [*self.readings, ""],
+        }
+        return pd.DataFrame(columns)
+
+    def _card(self) -> Card:
+        main = [self.table.index[0], self.enough, self.best, self.table.index[-1], "no limit"]
+        table = self.spelled().loc[list(dict.fromkeys(main))]
+        return Card(self.headline, table=table, notes=(*self.warnings, *self.notes))
+
+
+def compare_sizes(
+    optimizer: Optimizer,
+    prices: pd.DataFrame,
+    index: pd.Series | pd.DataFrame | None = None,
+    *,
+    membership: pd.DataFrame | None = None,
+    expected_returns: Any = None,
+    track_weights: Any = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> SizeStudy:
+    """Walk forward with every K up to the optimizer's `max_assets`, and with no limit.
+
+    Each window gets one search for all K, and no proof unless `effort` is "prove".
+
+    Args:
+        **settings: As for `backtest`, like the other arguments, but with no costs, lag or lots.
+            Without a `split` or a `window` it starts halfway, and without `rebalance` it decides
+            about twenty times.
+    """
+    model = _searcher(optimizer, settings)
+    market = Inputs.of(prices, index, membership, expected_returns, track_weights)
+    walk = Walk(model, market, settings)
+    _check_length(walk.returns_ahead)
+
+    def choose(window: Window, held: Mapping[Hashable, Floats]) -> dict[Any, Portfolio]:
+        rules, nothing = walk.settings, np.zeros(len(window.eligible))
+        keywords = target_keywords(rules, window.per_year) | data_keywords(rules, window)
+        twin = decide(model.unconstrained(), rules, window, nothing, walk.history.row)
+        with already_vetted():
+            sized = model.restricted_to(window.returns.columns).solve_sizes(
+                window.returns, **keywords
+            )
+        return {_UNLIMITED: twin.portfolio, **sized}
+
+    walk.run(choose, as_callback(progress, "rows"))
+    for message in walk.warnings:
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return _study(model, walk)
+
+
+def _searcher(optimizer: Optimizer, settings: Mapping[str, Any]) -> LimitedModel:
+    if not isinstance(optimizer, LimitedModel):
+        raise ValueError("Comparing sizes takes a limited model: LAM, LACVaR or LAMAD.")
+    given = optimizer.settings() | dict(settings)
+    for name in _ONE_SEARCH_EACH:
+        if given.get(name) is not None and given[name] is not False:
+            raise ValueError(
+                f"With {name} every K needs a search of its own. Leave it out, or backtest "
+                "several values of max_assets."
+            )
+    return optimizer if optimizer.effort == "prove" else replace(optimizer, effort="search")
+
+
+def _check_length(returns: int) -> None:
+    if returns < MIN_PERIODS:
+        raise ValueError(
+            f"Comparing sizes takes {MIN_PERIODS} returns after the first portfolio, and these "
+            f"prices give {returns}. Give more dates, or a shorter window."
+        )
+
+
+def _study(model: LimitedModel, walk: Walk) -> SizeStudy:
+    twin, yardstick = walk.tracks[_UNLIMITED], Yardstick.of(model)
+    every_size = range(1, model.max_assets + 1)
+    sizes = [k for k in every_size if k in walk.tracks and walk.tracks[k].start == twin.start]
+    tracks = [*(walk.tracks[k] for k in sizes), twin]
+    returns = np.array([walk.returns(track, twin.start, walk.history.row) for track in tracks])
+    _check_length(returns.shape[1])
+    decisions = len(twin.portfolios) + sum(row > twin.start for row, _ in walk.journal.failures)
+    figures = pd.DataFrame([_figures(walk, track, yardstick, decisions) for track in tracks])
+    figures.insert(1, "realised_risk", yardstick.risk(returns))
+    figures[["predicted_risk", "realised_risk"]] *= yardstick.yearly_factor(walk.per_year)
+
+    tested = yardstick.for_test(returns.shape[1])
+    table = figures.iloc[:-1].set_axis(pd.Index(sizes, name="max_assets"))
+    excesses = risk_differences([(own, returns[-1], tested) for own in returns[:-1]])
+    table = table.assign(
+        p_value=p_values_of_least_risk(returns[:-1], tested),
+        excess=[test.estimate if test else math.nan for test in excesses],
+        excess_low=[test.low if test else math.nan for test in excesses],
+        excess_high=[test.high if test else math.nan for test in excesses],
+    )
+    notes = list(walk.notes)
+    if absent := [k for k in every_size if k not in sizes]:
+        notes.append(f"Left out, with no portfolio in the first window: K={listing(absent, 10)}.")
+    for row, error in walk.journal.failures[:1]:
+        notes.append(
+            f"{counted(len(walk.journal.failures), 'window')} had no portfolio, the first on "
+            f"{row_label(walk.dates[row])}. {error}"
+        )
+    return SizeStudy(
+        optimizer=model,
+        settings=walk.settings,
+        table=table,
+        unconstrained=figures.iloc[-1].rename(model.unconstrained().label),
+        measure=yardstick.name(tracking=walk.tracking),
+        tested_measure=tested.name(tracking=walk.tracking),
+        yearly=yardstick.measure == "variance",
+        dates=walk.dates[twin.start :],
+        decisions=decisions,
+        assets=len(walk.history.tickers),
+        periods_per_year=rows_per_year(walk.dates, walk.settings),
+        has_membership=walk.market.tables.membership is not None,
+        notes=tuple(notes),
+        warnings=walk.warnings,
+    )
+
+
+def _figures(walk: Walk, track: Track, yardstick: Yardstick, decisions: int) -> dict[str, float]:
+    portfolios, dates = track.portfolios.values(), walk.dates[track.start :]
+    predicted = [yardstick.in_return_units(portfolio.risk) for portfolio in portfolios]
+    per_year = rows_per_year(walk.dates, walk.settings)
+    stated = walk.settings.periods_per_year
+    years = (len(dates) - 1) / per_year if stated else years_spanned(dates, per_year)
+    return {
+        "predicted_risk": yardstick.average(
+            predicted, np.subtract(track.ends, [*track.portfolios])
+        ),
+        "turnover": track.turnover / years,
+        "mean_assets": float(np.mean([np.count_nonzero(one.weights) for one in portfolios])),
+        "skipped": decisions - len(portfolios),
+    }
