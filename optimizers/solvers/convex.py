@@ -5,14 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparsefolio.optimizers.solvers import lagrangian
 from sparsefolio.optimizers.solvers.interface import Task
 from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints
 from sparsefolio.optimizers.solvers.kernels.engines import solve_relaxation
-from sparsefolio.optimizers.solvers.kernels.limits import IN, OUT, Node
+from sparsefolio.optimizers.solvers.kernels.limits import FEASIBILITY, IN, MEAN, OUT, Node
+from sparsefolio.optimizers.solvers.lagrangian import Dual
 from sparsefolio.optimizers.solvers.problem import Answers, Problem
+from sparsefolio.optimizers.solvers.risks import ALWAYS_DENSE, Variance
 from sparsefolio.optimizers.solvers.workers import Workers
 
 SWEEP = 64  # targets solved in a row, each from the last one's solution
+MOST_CENTRINGS = 40  # of the dual; more than one is needed only for assets without specific risk
 
 
 @dataclass(eq=False)
@@ -43,6 +47,53 @@ class ConvexSolver:
         return dict.fromkeys(task.sizes, answers)
 
 
+class Solution(NamedTuple):
+    risk: float  # infinite if no weights meet the limits
+    bound: float
+    weights: Floats
+    prices: Floats  # by asset: what holding it would add to the bound
+    slope: float  # of the bound, as the target rises
+
+
+class _Sweeper:
+    """Solves at one target after another, each from the last one's solution."""
+
+    def __init__(self, problem: Problem, state: Ints) -> None:
+        self._problem, self._state = problem, state
+        self._engine, self._start = problem.engine(), problem.cold_start()
+        self._dual = None
+        if (state != OUT).sum() > ALWAYS_DENSE and lagrangian.is_wide(problem):
+            self._dual = Dual(problem, counted=False)
+            self._dual.state, self._multipliers = state, self._dual.origin()
+
+    def solve(self, target: float) -> Solution:
+        """Its arrays hold until the next solve."""
+        if self._dual and (solution := self._by_dual(self._dual, target)):
+            return solution
+        problem = self._problem
+        node = Node(self._state, self._start, 0, problem.assets, float(target), problem.ceiling)
+        bound, slope, risk = solve_relaxation(self._engine, problem.limits, node)
+        return Solution(risk, bound, self._start[: problem.assets], self._engine.prices, slope)
+
+    def _by_dual(self, dual: Dual, target: float) -> Solution | None:
+        """None if it fails to converge, which leaves the active set a start."""
+        problem, risk, dual.target = self._problem, self._problem.risk, target
+        assert isinstance(risk, Variance)
+        for _ in range(MOST_CENTRINGS):
+            point = dual.maximise(self._multipliers, 0.0, FEASIBILITY / 100)
+            dual.centre = self._start = weights = point.weights * point.shares
+            (bound, prices), slope = dual.bound(point.multipliers), dual.slope(point.multipliers)
+            if bound >= problem.ceiling:
+                return Solution(np.inf, bound, weights, prices, slope)
+            if not problem.is_within_rows(weights[None], np.array([target]))[0]:
+                break
+            self._multipliers = point.multipliers
+            value = risk.of(weights) - risk.reward * float(problem.limits.rows[MEAN] @ weights)
+            if value - bound <= 1e-9 * max(abs(value), 1e-4):
+                return Solution(value, min(bound, value), weights, prices, slope)
+        return None
+
+
 def relax(problem: Problem, targets: Floats, workers: Workers) -> Relaxed:
     """Solve at every target. When time runs out, the lines found so far bound the rest."""
     answers = Answers.blank(problem, targets)
@@ -50,18 +101,16 @@ def relax(problem: Problem, targets: Floats, workers: Workers) -> Relaxed:
     state = problem.root()
 
     def sweep(first: int) -> None:
-        engine, start = problem.engine(), problem.cold_start()
-        end = min(first + SWEEP, len(targets))
+        sweeper, end = _Sweeper(problem, state), min(first + SWEEP, len(targets))
         bounds = answers.bounds[first:end]
         for point in reversed(range(first, end)):  # high targets hold few assets: start there
-            node = Node(state, start, 0, problem.assets, targets[point], problem.ceiling)
-            bound, slope, risk = solve_relaxation(engine, problem.limits, node)
+            risk, bound, weights, prices, slope = sweeper.solve(targets[point])
             np.maximum(bounds, bound + slope * (targets[first:end] - targets[point]), out=bounds)
             if bound >= problem.ceiling:
                 answers.bounds[point] = np.inf
             elif risk < np.inf:
-                answers.risks[point], answers.weights[point] = risk, start[: problem.assets]
-                entry_bounds[point] = bound + np.maximum(engine.prices, 0) * (state != IN)
+                answers.risks[point], answers.weights[point] = risk, weights
+                entry_bounds[point] = bound + np.maximum(prices, 0) * (state != IN)
             if workers.expired:
                 break
 
@@ -72,29 +121,19 @@ def relax(problem: Problem, targets: Floats, workers: Workers) -> Relaxed:
 
 def reweigh(problem: Problem, held: Ints, targets: Floats) -> Answers:
     """The best portfolios that hold just these assets, where there are any. It has no bounds."""
-    answers, few = Answers.blank(problem, targets), problem.among(held)
-    state, engine, start = np.full(len(held), IN), few.engine(), few.cold_start()
+    answers = Answers.blank(problem, targets)
+    sweeper = _Sweeper(problem.among(held), np.full(len(held), IN))
     for point, target in enumerate(targets):
-        node = Node(state, start, 0, 0, target, problem.ceiling)
-        answers.risks[point] = solve_relaxation(engine, few.limits, node).risk
-        answers.weights[point, held] = start[: len(held)]
+        solution = sweeper.solve(target)
+        answers.risks[point], answers.weights[point, held] = solution.risk, solution.weights
     answers.risks[~problem.is_holdable(answers.weights, targets)] = np.inf
     answers.weights[answers.risks == np.inf] = 0.0
     return answers
 
 
-class Solution(NamedTuple):
-    risk: float  # infinite if no weights meet the limits
-    bound: float
-    weights: Floats
-    prices: Floats  # by asset: what holding it would add to the bound
-
-
 def solve_once(problem: Problem, target: float = 0.0, held: Ints | None = None) -> Solution:
     """The convex optimum, or the best weights of just the assets `held`."""
-    state, engine, start = problem.root(), problem.engine(), problem.cold_start()
+    state = problem.root()
     if held is not None:
         state[:], state[held] = OUT, IN
-    node = Node(state, start, 0, problem.assets, float(target), problem.ceiling)
-    bound, _, risk = solve_relaxation(engine, problem.limits, node)
-    return Solution(risk, bound, start[: problem.assets], engine.prices)
+    return _Sweeper(problem, state).solve(target)

@@ -1,6 +1,6 @@
 """A risk to minimise within limits, in scaled units, and what is known of its optima."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,10 @@ class Problem:
     limits: Limits
     relative_gap: float = OPTIMAL_GAP
     absolute_gap: float = 0.0
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without what is cached, which can be several times larger."""
+        return {field.name: vars(self)[field.name] for field in fields(self)}
 
     @property
     def assets(self) -> int:

@@ -2,14 +2,16 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from typing import TypeVar
 
 from sparsefolio.optimizers.progress import Progress, as_callback
 from sparsefolio.optimizers.solvers.blas import limit_this_thread, serial_blas
 from sparsefolio.optimizers.solvers.clock import solver_time
+from sparsefolio.optimizers.solvers.courier import Courier
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -46,6 +48,7 @@ class Workers:
         self.threads = threads or cores()
         self._deadline = solver_time() + (float("inf") if time_limit is None else time_limit)
         self._executor = executor
+        self._courier: Courier | None = None
         self._pool = ThreadPoolExecutor(self.threads, "sparsefolio", limit_this_thread)
         self._held = ExitStack()
         self._owner = threading.get_ident()
@@ -68,6 +71,27 @@ class Workers:
     def expired(self) -> bool:
         return self.seconds_left == 0
 
+    @contextmanager
+    def share(self, fraction: float) -> Iterator[None]:
+        """Meanwhile, time runs out after this much of what is left. For the calling thread only."""
+        deadline = self._deadline
+        self._deadline = min(solver_time() + fraction * self.seconds_left, deadline)
+        try:
+            yield
+        finally:
+            self._deadline = deadline
+
+    def in_turn(self, items: Sequence[Item]) -> Iterator[Item]:
+        """The items, each with an even share of the time that the earlier ones have left."""
+        for done, item in enumerate(items):
+            with self.share(1 / (len(items) - done)):
+                yield item
+
+    def send_once(self, shared: object) -> None:
+        """Name a large part of the coming jobs, which an executor's processes should keep."""
+        if self._executor is not None:
+            self._courier = Courier(self._executor, shared)
+
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """Run on this machine's threads. A task may itself call `map`."""
         if self.threads == 1 or len(items) <= 1:
@@ -87,9 +111,14 @@ class Workers:
     ) -> list[Result]:
         """Run independent jobs, through the caller's executor if there is one."""
         if self._executor is not None:
-            seconds = self.seconds_left / max(len(items) / self.threads, 1)
-            futures = [self._executor.submit(_visit, function, item, seconds) for item in items]
-        elif len(items) > 1:
+            courier = self._courier or Courier(self._executor, object())
+            seconds, results = self.seconds_left / max(len(items) / self.threads, 1), {}
+            jobs = [partial(_visit, function, item, seconds) for item in items]
+            with closing(courier.run(jobs)) as replies:
+                for index, results[index] in replies:
+                    on_result(results[index])
+            return [results[index] for index in range(len(items))]
+        if len(items) > 1:
             futures = [self._pool.submit(function, item, self) for item in items]
         else:
             futures = [_completed(function(item, self)) for item in items]

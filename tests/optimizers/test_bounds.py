@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparsefolio.optimizers import LAM, LAMAD, LACVaR, SolveError
-from sparsefolio.optimizers.solvers.native.search import beam, neighbourhood
+from sparsefolio.optimizers.solvers.native.search import anchored, beam, neighbourhood
 from sparsefolio.optimizers.solvers.native.stages import NativeSolver
 from sparsefolio.optimizers.solvers.problem import Answers
 from support.problems import (
@@ -51,6 +51,7 @@ def search_poorly(problem, targets, sizes, *rest, search=beam.search, **keywords
 @pytest.fixture(params=[search_nothing, search_poorly])
 def proof_alone(request, monkeypatch):
     monkeypatch.setattr(beam, "search", request.param)
+    monkeypatch.setattr(anchored, "by_swapping", lambda *_: None)
     monkeypatch.setattr(neighbourhood, "improve", lambda job, *_: job.answers)
 
 

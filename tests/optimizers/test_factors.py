@@ -1,10 +1,14 @@
 """A covariance that is known only by its factors gives the answers of its matrix."""
 
+import tracemalloc
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sparsefolio.optimizers.solvers import convex
 from sparsefolio.optimizers.solvers.interface import Task
 from sparsefolio.optimizers.solvers.kernels import faces
 from sparsefolio.optimizers.solvers.native.stages import NativeSolver
@@ -63,3 +67,38 @@ def test_a_start_is_never_lost_and_a_cutoff_keeps_the_bound_true(stage, share):
     assert found.risks[0] <= problem.risk.of(start)
     assert found.bounds[0] <= least * (1 + 1e-7)
     assert stage == "polish" or found.bounds[0] >= min(share, 1) * least * (1 - 1e-5)
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_the_dual_bound_is_true_and_a_dive_keeps_the_limits(seed):
+    problem = factor_problem(seed, assets=8, size=3)
+    least, found = least_risk(problem), solve(NativeSolver("search"), problem, stage="polish")
+    assert found.bounds[0] <= least + 1e-7
+    assert found.risks[0] >= least - 1e-7
+    assert problem.is_holdable(found.weights, found.targets)[0] == (found.risks[0] < np.inf)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_dual_finds_the_convex_optimum_of_the_active_set(seed, monkeypatch):
+    problem = factor_problem(seed, assets=60, size=10)
+    specific = problem.risk.specific * (np.arange(60) >= seed % 3)  # some have none
+    problem = replace(problem, risk=replace(problem.risk, specific=specific))
+    expected = convex.solve_once(problem)
+    monkeypatch.setattr(convex, "ALWAYS_DENSE", 0)
+    monkeypatch.setattr(convex, "solve_relaxation", None)
+    found = convex.solve_once(problem)
+    assert found.risk == pytest.approx(expected.risk, rel=1e-7)
+    assert found.bound == pytest.approx(expected.risk, rel=1e-7)
+
+
+def test_many_assets_of_a_large_market_get_a_small_gap_in_little_memory():
+    solve(NativeSolver("search"), factor_problem(0, assets=8, size=3))  # loads the kernels
+    problem = factor_problem(3, assets=4000, size=80, factors=10)
+    tracemalloc.start()
+    found = solve(NativeSolver("search"), problem)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert problem.is_holdable(found.weights, found.targets)[0]
+    assert found.bounds[0] <= found.risks[0] <= 1.02 * found.bounds[0]
+    assert peak < 8 * 4000**2 / 4

@@ -5,29 +5,32 @@ from typing import Literal
 
 import numpy as np
 
-from sparsefolio.optimizers.solvers import convex, feasibility
+from sparsefolio.optimizers.solvers import convex, feasibility, lagrangian
 from sparsefolio.optimizers.solvers.convex import Relaxed
 from sparsefolio.optimizers.solvers.interface import Task
 from sparsefolio.optimizers.solvers.kernels.compiler import Ints
-from sparsefolio.optimizers.solvers.kernels.limits import DUST, MEAN
+from sparsefolio.optimizers.solvers.kernels.limits import BUYS, DUST, MEAN
 from sparsefolio.optimizers.solvers.native.chunks import chunks_of, share_of
-from sparsefolio.optimizers.solvers.native.proof.branch_and_bound import SECOND
+from sparsefolio.optimizers.solvers.native.proof.branch_and_bound import SECOND, Proof
 from sparsefolio.optimizers.solvers.native.proof.prover import Prover
-from sparsefolio.optimizers.solvers.native.search import beam, neighbourhood
+from sparsefolio.optimizers.solvers.native.search import anchored, beam, neighbourhood
 from sparsefolio.optimizers.solvers.native.search.beam import NARROWEST
 from sparsefolio.optimizers.solvers.problem import Answers, Mask
-from sparsefolio.optimizers.solvers.risks import Scenarios, Variance
+from sparsefolio.optimizers.solvers.risks import Variance
 from sparsefolio.optimizers.solvers.workers import Workers
 
 Effort = Literal["search", "balanced", "prove"]
 
 GENERATIONS = 3  # of the neighbourhood search; chunks swap their best sets in between
+MANY = 30  # assets held: for more, a factor model's dual pays on a market of any size
+LARGEST_BEAM = 5e7  # K³ times the assets: beyond it, a dive takes the Increasing Set's place
 
 # The work for a single solve. Each chunk of a frontier gets about as much.
+MOMENT = 0.05 * SECOND
 GLANCE = 0.4 * SECOND  # at a proof, which may make the search needless
+SWAPS = 0.4 * SECOND
 SEARCH = 1.5 * SECOND
 PROOF = 2 * SECOND
-POLISH = MOMENT = 0.05 * SECOND  # for a task that asks for no more
 
 
 @dataclass(frozen=True)
@@ -36,85 +39,123 @@ class NativeSolver:
     beam: int | None = NARROWEST
 
     def solve(self, task: Task, workers: Workers) -> dict[int, Answers]:
-        problem, targets, sizes = task.problem.with_size(task.sizes[-1]), task.targets, task.sizes
-        relaxed = convex.relax(problem, targets, workers)
-        guide, own_risk = (
-            replace(problem, risk=problem.risk.guide),
-            isinstance(problem.risk, Variance),
-        )
-        bounds = relaxed.answers.bounds if own_risk else None
-        if task.stage == "all":
-            found = beam.search(guide, targets, sizes, self.beam, workers, bounds)
-        else:
-            found = {size: Answers.blank(problem, targets) for size in sizes}
+        """The sizes share a time limit evenly, and each passes on what it does not use."""
+        problem, sizes = task.problem, task.sizes
+        relaxed = convex.relax(problem.with_size(sizes[-1]), task.targets, workers)
+        workers.send_once(problem.risk)
+        stages = {
+            size: _Stages(
+                self.effort, replace(task, problem=problem.with_size(size)), relaxed, workers
+            )
+            for size in sizes
+        }
+        with workers.share(1 if len(sizes) == 1 else 0.5):
+            for size in workers.in_turn(sizes):
+                stages[size].begin()
+            hints = self._grow(task, [k for k in sizes if stages[k].wants_beam], relaxed, workers)
         smaller = None
-        for size in sizes:
-            sized = problem.with_size(size)
-            answers = relaxed.holdable(sized)
-            if own_risk:
-                answers.offer(found[size].risks, found[size].weights)
-            if smaller is not None:
-                answers.offer(smaller.risks, smaller.weights)
-            stages = _Stages(self.effort, replace(task, problem=sized), relaxed, workers)
-            stages.run(answers, found[size])
-            smaller = found[size] = answers
-        return found
+        for size in workers.in_turn(sizes):
+            smaller = stages[size].finish(hints.pop(size, None), smaller)
+        return {size: stages[size].answers for size in sizes}
+
+    def _grow(
+        self, task: Task, sizes: list[int], relaxed: Relaxed, workers: Workers
+    ) -> dict[int, Answers]:
+        """The Increasing Set's portfolios, of the risk itself or of the variance that guides it."""
+        if not sizes:
+            return {}
+        risk = task.problem.risk
+        guide = replace(task.problem.with_size(sizes[-1]), risk=risk.guide)
+        bounds = relaxed.answers.bounds if isinstance(risk, Variance) else None
+        return beam.search(guide, task.targets, sizes, self.beam, workers, bounds)
 
 
 class _Stages:
-    """What follows the Increasing Set, for one number of assets."""
+    """What comes before and after the Increasing Set, for one number of assets."""
 
     def __init__(self, effort: Effort, task: Task, relaxed: Relaxed, workers: Workers) -> None:
-        self._effort, self._task, self._problem = effort, task, task.problem
-        self._relaxed, self._workers = relaxed, workers
-        self._prover = Prover(task.problem, relaxed, workers)
+        problem = task.problem
+        self._effort, self._task, self._problem, self._workers = effort, task, problem, workers
+        self._dives = lagrangian.has_dual(problem) and (
+            problem.limits.most[0] > MANY or lagrangian.is_wide(problem)
+        )
+        self._relaxed = relaxed.at(np.arange(len(task.targets))) if self._dives else relaxed
+        self._prover = Prover(problem, self._relaxed, workers)
+        self.answers = relaxed.holdable(problem)
 
-    def run(self, answers: Answers, hints: Answers) -> None:
-        problem = self._problem
-        self._start(answers)
-        if self._task.stage != "all":
-            self._generation(answers, answers, self._chunks(self._is_open(answers)), POLISH, 0)
-        elif isinstance(problem.risk, Scenarios) or problem.has_mandate:
-            self._search(answers, hints)
+    @property
+    def wants_beam(self) -> bool:
+        cost = float(self._problem.limits.most[0]) ** 3 * self._problem.assets
+        affordable = cost <= LARGEST_BEAM or not self._dives
+        return self._task.stage == "all" and affordable and bool(self._open().any())
+
+    def begin(self) -> None:
+        """The quick ways to a portfolio. Under a turnover limit they often leave nothing to do."""
+        problem, limited_trade = self._problem, self._problem.limits.row_high[BUYS] < np.inf
+        self._start()
+        if self._dives:
+            anchored.by_diving(problem, self.answers, self._relaxed, self._open(), self._workers)
+        if self._dives or limited_trade or self._task.stage != "all":
+            self._polish()
+        if limited_trade and not self._dives and self._task.stage == "all":
+            self._try_tree()
+
+    def finish(self, hints: Answers | None, smaller: Answers | None) -> Answers:
+        problem, answers = self._problem, self.answers
+        is_variance = isinstance(problem.risk, Variance)
+        for other in (hints if is_variance else None, smaller):
+            if other is not None:
+                answers.offer(other.risks, other.weights)
+        if hints is not None and (problem.has_mandate or not is_variance):
+            self._search(hints)
         if self._task.stage in ("proof", "all"):
-            self._rescue(answers)
-        self._prove(answers)
+            self._rescue()
+        self._prove()
         if problem.limits.row_high[MEAN] == np.inf:
             _pass_down(answers)
+        return answers
 
-    def _is_open(self, answers: Answers) -> Mask:
+    def _open(self) -> Mask:
+        answers = self.answers
         return answers.is_open(self._problem.tolerance) & (answers.bounds < self._task.cutoff)
 
-    def _prove(self, answers: Answers) -> None:
-        """The proof takes the cutoff for a portfolio to beat."""
-        stage, cutoff, on_solved = self._task.stage, self._task.cutoff, self._task.on_solved
-        wanted = stage == "glance" or (stage != "polish" and self._effort != "search")
-        unproved, capped = self._is_open(answers) & wanted, answers.copy()
-        on_solved(int((~unproved).sum()))
-        np.minimum(capped.risks, cutoff, out=capped.risks)
-        if stage == "glance":
-            self._prover.branch(capped, self._chunks(unproved), MOMENT, on_solved)
-        else:
-            work = np.inf if self._effort == "prove" else PROOF
-            self._prover.close_gaps(capped, unproved, work, on_solved)
-        capped.risks[capped.risks >= cutoff] = np.inf
-        answers.merge(capped, np.arange(len(answers.targets)))
-
-    def _start(self, answers: Answers) -> None:
+    def _start(self) -> None:
         """Offer the best of each start's assets, or of some of them, even with no time left."""
-        starts = (*self._task.starts, self._problem.limits.holdings)
+        answers, starts = self.answers, (*self._task.starts, self._problem.limits.holdings)
         sets = [np.flatnonzero(start > DUST) for start in starts if (start > DUST).any()]
         for held in sets:
             if len(held) <= self._problem.limits.most[0]:
                 found = convex.reweigh(self._problem, held, answers.targets)
                 answers.offer(found.risks, found.weights)
-        for chunk in self._chunks(answers.is_blank()) if sets else ():
+        for chunk in self._chunks(answers.is_blank()) if sets and not self._dives else ():
             job = self._job(answers, chunk, sets, 0.0, ())
             answers.merge(neighbourhood.improve(job, self._workers), chunk)
 
-    def _search(self, answers: Answers, hints: Answers) -> None:
+    def _polish(self) -> None:
+        """Improve the portfolios there are, and look for one where a start has failed."""
+        answers, wanted = self.answers, self._open()
+        if isinstance(self._problem.risk, Variance):
+            anchored.by_swapping(self._problem, answers, wanted, SWAPS, self._workers)
+            wanted &= answers.is_blank()
+        if self._task.stage != "all":
+            self._generation(answers, answers, self._chunks(wanted), MOMENT, 0)
+
+    def _try_tree(self) -> None:
+        """A moment of the plain tree, which a turnover limit keeps small."""
+
+        def run(chunk: Ints) -> Answers:
+            proof = Proof.of_all(self._problem, self.answers.at(chunk), self._relaxed.at(chunk))
+            proof.advance(MOMENT, self._workers)
+            return proof.answers()
+
+        chunks = [] if self._workers.expired else self._chunks(self._open())
+        for chunk, found in zip(chunks, self._workers.map(run, chunks), strict=True):
+            self.answers.merge(found, chunk)
+
+    def _search(self, hints: Answers) -> None:
         """The glance works on a copy, so that more effort never gives a worse portfolio."""
-        chunks, glimpsed = self._chunks(answers.is_open(self._problem.tolerance)), answers.copy()
+        answers = self.answers
+        chunks, glimpsed = self._chunks(self._open()), answers.copy()
         work = SEARCH * share_of(chunks)
         if isinstance(self._problem.risk, Variance):
             work /= 4  # the Increasing Set has done most of it
@@ -129,6 +170,8 @@ class _Stages:
         for generation in range(GENERATIONS):
             self._generation(answers, answers if generation else hints, chunks, work, generation)
         answers.merge(glimpsed, np.arange(len(answers.targets)))
+        if isinstance(self._problem.risk, Variance):
+            self._polish()
 
     def _generation(
         self, answers: Answers, hints: Answers, chunks: list[Ints], work: float, number: int
@@ -148,10 +191,11 @@ class _Stages:
         weights, seed = self._relaxed.answers.weights[chunk], (*seed, int(chunk[0]))
         return neighbourhood.Search(self._problem, answers.at(chunk), weights, hints, work, seed)
 
-    def _rescue(self, answers: Answers) -> None:
+    def _rescue(self) -> None:
         """Where the search found nothing, find something or show that nothing exists."""
-        self._prover.branch(answers, self._chunks(answers.is_blank()), GLANCE)
-        for chunk in self._chunks(answers.is_blank()):
+        answers = self.answers
+        self._prover.branch(answers, self._chunks(answers.is_blank() & self._open()), GLANCE)
+        for chunk in self._chunks(answers.is_blank() & self._open()):
             if self._workers.expired:
                 return
             lowest, highest = answers.targets[chunk[[0, -1]]]
@@ -163,6 +207,21 @@ class _Stages:
             elif assets is not None:
                 job = self._job(answers, chunk, [assets], SEARCH, ())
                 answers.merge(neighbourhood.improve(job, self._workers), chunk)
+
+    def _prove(self) -> None:
+        """The proof takes the cutoff for a portfolio to beat."""
+        stage, cutoff, on_solved = self._task.stage, self._task.cutoff, self._task.on_solved
+        wanted = stage == "glance" or (stage != "polish" and self._effort != "search")
+        unproved, capped = self._open() & wanted, self.answers.copy()
+        on_solved(int((~unproved).sum()))
+        np.minimum(capped.risks, cutoff, out=capped.risks)
+        if stage == "glance":
+            self._prover.branch(capped, self._chunks(unproved), MOMENT, on_solved)
+        else:
+            work = np.inf if self._effort == "prove" else PROOF
+            self._prover.close_gaps(capped, unproved, work, on_solved)
+        capped.risks[capped.risks >= cutoff] = np.inf
+        self.answers.merge(capped, np.arange(len(unproved)))
 
     def _in_time(self, work: float, share: float, chunks: list[Ints]) -> float:
         """The work for each chunk, cut to a share of the time that is left."""

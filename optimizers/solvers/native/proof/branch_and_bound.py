@@ -1,7 +1,7 @@
 """Branch and bound for a chunk of neighbouring targets, in slices that threads can share."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -31,10 +31,9 @@ class Proof:
     """A tree over some of a problem's assets, which can be paused, moved and resumed."""
 
     def __init__(self, problem: Problem, assets: Ints, known: Answers) -> None:
-        self._assets, self._known = assets, known
-        self._problem = problem if len(assets) == problem.assets else problem.among(assets)
+        self._whole, self._assets, self._known = problem, assets, known
         self._ceiling = problem.ceiling
-        self._relaxation: Relaxation = self._problem.convex
+        self._stronger: Objective | None = None
         self._board = Board(
             targets=known.targets,
             risks=np.minimum(known.risks, self._ceiling),
@@ -57,6 +56,19 @@ class Proof:
             problem, assets if len(assets) <= MOST_COPIED else np.arange(problem.assets), known
         )
 
+    def __getstate__(self) -> dict[str, object]:
+        """An executor's process has the whole problem, and narrows it again."""
+        return {name: value for name, value in vars(self).items() if name != "_problem"}
+
+    @cached_property
+    def _problem(self) -> Problem:
+        whole = self._whole
+        return whole if len(self._assets) == whole.assets else whole.among(self._assets)
+
+    @property
+    def _relaxation(self) -> Relaxation:
+        return self._stronger or self._problem.convex
+
     @property
     def finished(self) -> bool:
         return not self._stacks
@@ -71,18 +83,18 @@ class Proof:
         risk, assets = self._problem.risk, len(self._assets)
         if not isinstance(risk, Variance) or self.finished:
             return
-        cost, stronger = diagonal.fitting_work(assets), None
+        cost = diagonal.fitting_work(assets)
         if cost <= work and assets <= risk.rank + 1 and risk.matrix is not None:
             middle = float(np.median(self._board.targets))
-            stronger = diagonal.fitted(self._problem, weights[self._assets], middle, workers)
+            self._stronger = diagonal.fitted(self._problem, weights[self._assets], middle, workers)
             self.work += cost
         elif risk.specific.any():
-            stronger = risk.objective(perspective=True)
+            self._stronger = risk.objective(perspective=True)
         self._stacks[0].starts[0] = weights[self._assets]
-        self._relaxation = stronger or self._relaxation
 
     def advance(self, work: float, workers: Workers) -> None:
         """Go on until the work done in all reaches `work`. Each round may use twice the threads."""
+        _ = self._relaxation  # made once, before the threads ask for it
         while self._stacks and self.work < work:
             self._split(min(2**self._rounds, MOST_STACKS, STACKED_ASSETS // len(self._assets)))
             self._rounds += 1

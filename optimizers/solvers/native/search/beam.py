@@ -52,12 +52,13 @@ def search(
     thrift = _thrift(problem)
     anchors = targets if beam is None else _anchors(problem, targets, int(ANCHORS * thrift) + 2)
     starts = int(STARTS * min(len(anchors) + 8, ANCHORS) * thrift)
-    elites = workers.map(
-        lambda rank: _grow(problem, anchors[rank], sizes, _width(beam, rank), workers),
-        range(len(anchors)),
-    )
+    with workers.share(1 if len(sizes) == 1 else 0.5):
+        elites = workers.map(
+            lambda rank: _grow(problem, anchors[rank], sizes, _width(beam, rank), workers),
+            range(len(anchors)),
+        )
     found = {}
-    for size in sizes:
+    for size in workers.in_turn(sizes):
         frontier = _Frontier(problem.with_size(size), targets, workers)
         frontier.spread(np.concatenate([elite[size] for elite in elites]))
         if bounds is not None and starts > 0:

@@ -1,0 +1,63 @@
+"""Dives and swaps for a variance: at a few of the open targets, and passed on to the rest."""
+
+from functools import partial
+
+import numpy as np
+
+from sparsefolio.optimizers.solvers import convex
+from sparsefolio.optimizers.solvers.convex import Relaxed
+from sparsefolio.optimizers.solvers.kernels.compiler import Ints
+from sparsefolio.optimizers.solvers.native.search import dive
+from sparsefolio.optimizers.solvers.native.search.swaps import Swapper
+from sparsefolio.optimizers.solvers.problem import Answers, Mask, Problem
+from sparsefolio.optimizers.solvers.workers import Workers
+
+ANCHORS = 32
+LEAST_PATIENCE, MOST_PATIENCE = 12, 40  # moves without gain; in between, one for each asset
+
+
+def by_diving(
+    problem: Problem, answers: Answers, relaxed: Relaxed, wanted: Mask, workers: Workers
+) -> None:
+    """Also puts the dual's bounds and weights in place of the convex ones in `relaxed`."""
+    anchors = _anchors(wanted)
+    roots = workers.map(
+        partial(dive.solve_root, problem, workers), answers.targets[anchors].tolist()
+    )
+    for root in roots:
+        root.tighten(relaxed, problem.ceiling)
+    np.maximum(answers.bounds, relaxed.answers.bounds, out=answers.bounds)
+    for point in np.flatnonzero(wanted):
+        relaxed.answers.weights[point] = roots[np.abs(anchors - point).argmin()].weights
+        relaxed.answers.risks[point] = np.inf
+    sets = workers.map(partial(dive.choose_assets, problem, workers), roots)
+    _pass_on(problem, answers, anchors, sets)
+
+
+def by_swapping(
+    problem: Problem, answers: Answers, wanted: Mask, work: float, workers: Workers
+) -> None:
+    anchors = _anchors(wanted & np.isfinite(answers.risks))
+    patience = int(np.clip(problem.limits.most[0], LEAST_PATIENCE, MOST_PATIENCE))
+
+    def search(point: int) -> Ints:
+        swapper = Swapper(problem, answers.targets[point], (point,))
+        best = swapper.search(answers.weights[point], patience, work, workers)
+        return best.held if best else answers.held(point)
+
+    _pass_on(problem, answers, anchors, workers.map(search, anchors.tolist()))
+
+
+def _anchors(wanted: Mask) -> Ints:
+    points = np.flatnonzero(wanted)
+    return points[np.linspace(0, len(points) - 1, min(len(points), ANCHORS)).astype(int)]
+
+
+def _pass_on(problem: Problem, answers: Answers, anchors: Ints, sets: list[Ints]) -> None:
+    """Try each anchor's assets at every target as far as the next anchors."""
+    edges = [0, *anchors.tolist(), len(answers.targets) - 1]
+    for held, first, last in zip(sets, edges, edges[2:], strict=False):
+        if len(held):
+            points = np.arange(first, last + 1)
+            found = convex.reweigh(problem, held, answers.targets[points])
+            answers.offer(found.risks, found.weights, points)
