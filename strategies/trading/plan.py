@@ -181,6 +181,9 @@ def _check_amounts(weights: pd.Series, held: pd.Series, cash: float) -> None:
         raise ValueError(f"cash must be 0 or more, not {cash:g}.")
     if cash == 0 and not held.any():
         raise ValueError("There is nothing to invest. Give cash or holdings.")
+    if np.count_nonzero(held) > 1 and abs(held.sum() - 1) < 1e-6:
+        message = "The holdings sum to 1, as weights do, and are taken as numbers of shares."
+        warnings.warn(f"{message} If they are weights, give the shares.", DataWarning, stacklevel=3)
 
 
 def _plan(account: Account, orders: list[Order], tickers: pd.Index) -> OrderPlan:

@@ -11,10 +11,21 @@ import pandas as pd
 from sparsefolio.datafeeds import DataError, DataWarning
 from sparsefolio.datafeeds.errors import listing
 from sparsefolio.datafeeds.periods import row_label
+from sparsefolio.datafeeds.plausibility import likeness_to_returns
 from sparsefolio.datafeeds.yahoo.currencies import describe_mixture, minor_unit_of
 from sparsefolio.datafeeds.yahoo.traded import LastTrade, describe_units, last_trades
 
 logger = logging.getLogger("sparsefolio.strategies")
+
+_ADJUSTED = (
+    "Only an adjusted close is known for {}, which after a dividend buys too many shares. If it "
+    "is from an older cache, delete that file or choose another cache folder."
+)
+_EARLIER = (
+    "The prices of {} are adjusted closes from an earlier row, which after a dividend buy too "
+    "many shares. For the traded ones, give that date to fetch_prices as its end."
+)
+_OLD = "An older close stands in for {}, with no price on {}. Check it before you trade."
 
 
 class OrderPrices(NamedTuple):
@@ -56,22 +67,13 @@ def order_prices(prices: Any, tickers: pd.Index) -> OrderPrices:
         for names, text in ((adjusted, _ADJUSTED), (earlier, _EARLIER), (old, _OLD))
         if names
     ]
+    if "currency" not in table.attrs:
+        doubts += _guess_units(tickers)
     for doubt in doubts:
         warnings.warn(doubt, DataWarning, stacklevel=3)
-    for note in describe_units(trades) + _guess_units([t for t in tickers if t not in trades]):
+    for note in describe_units(trades):
         logger.info("%s", note)
     return OrderPrices(pd.Series(list(closes.values()), tickers), day, currency, doubts)
-
-
-_ADJUSTED = (
-    "Only an adjusted close is known for {}, which after a dividend buys too many shares. If it "
-    "is from an older cache, delete that file or choose another cache folder."
-)
-_EARLIER = (
-    "The prices of {} are adjusted closes from an earlier row, which after a dividend buy too "
-    "many shares. For the traded ones, give that date to fetch_prices as its end."
-)
-_OLD = "An older close stands in for {}, with no price on {}. Check it before you trade."
 
 
 def closes_table(prices: Any) -> pd.DataFrame:
@@ -102,6 +104,10 @@ def closes_table(prices: Any) -> pd.DataFrame:
                 ) from None
     table = table.sort_index()
     table.attrs = attrs
+    values = table.select_dtypes("number").to_numpy(dtype=float, na_value=np.nan)
+    negative = (values < 0).sum() > max(1, 0.05 * np.isfinite(values).sum())
+    if negative or likeness_to_returns(values) == "fractions":
+        raise DataError("The prices look like returns. Orders need the closes themselves.")
     return table
 
 
@@ -112,7 +118,7 @@ def one_currency(trades: Mapping[Hashable, LastTrade]) -> str | None:
     return next(iter(currencies.values()), None) or None
 
 
-def _guess_units(tickers: list[Hashable]) -> list[str]:
+def _guess_units(tickers: pd.Index) -> list[str]:
     """A file does not state its unit, but a ticker's suffix names its exchange."""
     minor: dict[str, list[Hashable]] = {}
     for ticker in tickers:

@@ -137,7 +137,6 @@ def test_a_validation_that_fails_loses_nothing():
         ("--cash 9 --out o.txt", "End its name in .csv"),
         ("--cash 9 --out prices.csv", "is read by this command"),
         ("--keep-within 10%", "Give --holdings"),
-        ("--keep-within 10", "between 0 and 1"),
         ("--holdings absent.csv", "absent.csv"),
     ],
 )

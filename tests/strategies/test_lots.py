@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparsefolio.datafeeds import DataError, DataWarning
-from sparsefolio.optimizers import LAM, Group, Markowitz
+from sparsefolio.optimizers import LAM, Exposure, Group, Markowitz
 from sparsefolio.strategies import plan_orders
 
 TICKERS = list("ABCD")
@@ -100,6 +100,15 @@ def test_where_no_lots_keep_a_floor_the_ceilings_are_still_kept():
         plan = plan_orders(weights, PRICES, cash=3900, lot_size=100, optimizer=lam)
     assert shares(plan) == {"A": 100, "C": 300}
     assert "no whole lot of B" in plan.notes[0]
+
+
+def test_lots_keep_an_exposure_and_a_least_number_of_assets():
+    weights, trading = pd.Series({"A": 0.7, "B": 0.05, "C": 0.25}), {"cash": 1e4, "lot_size": 100}
+    assert shares(plan_orders(weights, PRICES, **trading)) == {"A": 700, "C": 500}
+    beta = Exposure("beta", {"A": 2, "B": 1, "C": 0.1}, max_total=1.3)
+    plan = plan_orders(weights, PRICES, optimizer=Markowitz(exposures=[beta]), **trading)
+    assert shares(plan) == {"A": 600, "C": 500}
+    assert shares(plan_orders(weights, PRICES, optimizer=LAM(min_assets=3), **trading))["B"] == 100
 
 
 def test_lots_do_not_sell_more_than_the_turnover_allows():

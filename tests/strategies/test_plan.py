@@ -78,6 +78,7 @@ def test_whole_shares_near_the_weights_and_never_overdrawn(seed, cash, cost_bps,
         ({"holdings": {"Z": 1}}, "no price for Z"),
         ({"holdings": {"A": -1}}, "correct A"),
         ({"holdings": pd.Series([1, np.nan], ["A", "A"])}, "correct A"),
+        ({"prices": pd.DataFrame({"A": [-0.02, 0.03, -0.01, 0.01]})}, "look like returns"),
         ({"cash": -5}, "cash must be"),
         ({"cash": 0}, "nothing to invest"),
         ({"cost_bps": -1}, "cost_bps must be"),
@@ -102,6 +103,27 @@ def test_an_old_close_is_named():
     prices = pd.DataFrame({"A": [50, np.nan], "B": 1}, pd.to_datetime(["2024-01-02", "2024-01-03"]))
     with pytest.warns(DataWarning, match=r"A \(2024-01-02\), with no price on 2024-01-03"):
         assert rows(plan_orders(pd.Series({"A": 1.0}), prices, cash=100)) == [["A", 2]]
+
+
+def test_weights_given_as_holdings_and_a_price_that_may_be_in_pence_are_doubted():
+    with pytest.warns(DataWarning, match="sum to 1, as weights do"):
+        plan_orders(pd.Series({"A": 1.0}), PRICES, cash=100, holdings={"A": 0.4, "B": 0.6})
+    with pytest.warns(DataWarning, match="VOD.L may be in pence"):
+        plan_orders(pd.Series({"VOD.L": 1.0}), {"VOD.L": 70.0}, cash=100)
+
+
+def test_tickers_are_matched_by_label_however_they_are_spelled():
+    prices, weights = pd.Series({7203: 10.0, "BRK-B": 50.0}), pd.Series({"7203": 1.0})
+    plan = plan_orders(weights, prices, cash=0, holdings={"BRK.B": 30}, lot_size={7203: 100})
+    assert rows(plan) == [["BRK-B", -30], [7203, 100]]
+
+
+def test_saved_orders_keep_a_ticker_from_running_as_a_formula(tmp_path):
+    plan_orders(pd.Series({"=A1": 1.0}), {"=A1": 30.0}, cash=100).to_csv(tmp_path / "orders.csv")
+    assert (tmp_path / "orders.csv").read_text().splitlines() == [
+        "ticker,shares,price,cost,side,value",
+        "'=A1,3,30.0,0.0,buy,90.0",
+    ]
 
 
 def test_a_plan_shows_itself_and_keeps_tickers_as_text():
