@@ -67,10 +67,8 @@ class _Experiment:
         self, market: Dataset, index: pd.Series, level: float, optimizers: list[Minimiser]
     ) -> list[Row]:
         assert market.prices is not None
-        results = [
-            backtest(optimizer, market.prices, index=index, split=paper.SPLIT, target_level=level)
-            for optimizer in optimizers
-        ]
+        settings: Row = {"split": paper.SPLIT, "target_level": level, "keep_frozen": True}
+        results = [backtest(one, market.prices, index=index, **settings) for one in optimizers]
         self.results.setdefault(level, {})[market.name] = results
         twins = {r.optimizer.risk_measure: r for r in results if not r.optimizer.limited}
         suspects = _suspects(market.prices)

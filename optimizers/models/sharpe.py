@@ -29,7 +29,8 @@ from sparsefolio.optimizers.solvers.risks import Variance
 from sparsefolio.optimizers.solvers.workers import Workers
 
 MOST_SOLVES = 80
-RISKLESS = 1e-12  # the least variance that a ratio divides by
+RISKLESS = 1e-10  # the least variance that a ratio divides by
+FLAT = 1e-7  # ratios this close are the same
 
 
 class Point(NamedTuple):
@@ -58,6 +59,7 @@ class Ratio:
     solve: Solve
     reach: float
     workers: Workers
+    splits: int = 8  # that may still be made
 
     def relaxed(self, problem: Problem, target: float) -> tuple[float, float, Floats]:
         best = max(_tangency(problem), key=_merit, default=None)
@@ -82,10 +84,35 @@ class Ratio:
             starts, highest = [lines.best.weights], lines.highest_ratio(lines.solved)[0]
             if self.workers.expired or -highest > cutoff:
                 break
+            if lines.is_flat and highest > lines.best.ratio * (1 + tolerance) and self.splits:
+                cost, bound, weights = self._split(problem, lines, cutoff, stage)
+                return cost, max(bound, -highest), weights
             reward = lines.next_reward(tolerance, -cutoff)
         if not lines.solved:
             return np.inf, np.inf if answers.bounds[0] == np.inf else -np.inf, answers.weights[0]
         return -lines.best.ratio, -highest, lines.best.weights
+
+    def _split(
+        self, problem: Problem, lines: "_Lines", cutoff: float, stage: Stage
+    ) -> tuple[float, float, Floats]:
+        """Bound the portfolios that hold all of a best one's assets apart from the others."""
+        best, limits = lines.best, problem.limits
+        held = max(((tie.weights > DUST).astype(np.int64) for tie in lines.ties), key=np.sum)
+        count = held.sum()
+        high = limits.high * held if count == limits.most[0] else limits.high
+        holding = replace(problem, limits=limits._replace(required=held, high=high))
+        cones = [_cone_ratio(point, lines.ends) for point in _tangency(holding)]
+        highest = min(cones, default=np.inf)
+        lacking = limits._replace(
+            members=np.vstack([limits.members, held]), most=np.append(limits.most, count - 1)
+        )
+        cutoff = min(cutoff, -best.ratio * (1 + problem.relative_gap))
+        cost, bound, weights = replace(self, splits=self.splits - 1).least(
+            replace(problem, limits=lacking), 0.0, None, cutoff, stage
+        )
+        if cost > -best.ratio:
+            cost, weights = -best.ratio, best.weights
+        return cost, min(bound, -highest), weights
 
 
 def rate_per_period(
@@ -168,6 +195,24 @@ class _Lines:
     def best(self) -> Point:
         return max(self._portfolios, key=_merit)
 
+    @property
+    def ends(self) -> Floats:
+        """The range of excess returns in which a better ratio may lie."""
+        return np.array([min((self.best.ratio * RISKLESS) ** 0.5, self._reach), self._reach])
+
+    @property
+    def ties(self) -> list[Point]:
+        return [point for point in self.solved if point.ratio > self.best.ratio * (1 - FLAT)]
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether cash at the risk-free rate gives the best ratio at many returns.
+
+        The frontier then runs along the parabola, and no number of lines would reach it.
+        """
+        returns = [point.excess for point in self.ties]
+        return len(returns) > 1 and max(returns) > 1.01 * min(returns)
+
     def add(self, reward: float, answers: Answers) -> None:
         self.solved.append(_point(self._problem, reward, answers.bounds[0], answers.weights[0]))
         self._portfolios += _refined(self._problem, self.solved[-1])
@@ -179,7 +224,7 @@ class _Lines:
         """
         best, last = self.best, self.solved[-1]
         if best.ratio == 0:
-            return 10 * last.reward if len(self.solved) < 8 else 0.0
+            return max(10 * last.reward, 0.1) if len(self.solved) < 8 else 0.0
         # Steer by the values found: where they are not proved, more solves would not lift a bound.
         ratio, excess = self.highest_ratio([p._replace(bound=p.value) for p in self.solved])
         unproved = (last.value - last.bound) / max(best.variance, RISKLESS)
@@ -188,7 +233,7 @@ class _Lines:
 
     def highest_ratio(self, solved: list[Point]) -> tuple[float, float]:
         """The highest squared ratio that these solves leave possible, and its excess return."""
-        ends = np.array([min((self.best.ratio * RISKLESS) ** 0.5, self._reach), self._reach])
+        ends = self.ends
         lines = [(point.bound, point.reward) for point in solved + self._relaxed]
         levels, slopes = np.array([(RISKLESS, 0.0), *lines]).T
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -228,24 +273,27 @@ def _tangency(problem: Problem) -> list[Point]:
     """Convex solves that close in on the tangency portfolio, where reward · excess = 2 variance."""
     from scipy.optimize import brentq
 
-    points = []
+    points: dict[float, Point] = {}
 
-    def overshoot(power: float) -> float:
-        reward = 10**power
-        solution = convex.solve_once(_rewarding(problem, reward))
-        if solution.risk == np.inf:
-            return 0.0
-        points.append(point := _point(problem, reward, solution.bound, solution.weights))
-        return point.excess - 2 * point.variance / reward
+    def overshoot(power: float, bias: float = 0.0) -> float:
+        if power not in points:
+            solution = convex.solve_once(_rewarding(problem, 10**power))
+            if solution.risk == np.inf:
+                return 0.0
+            points[power] = _point(problem, 10**power, solution.bound, solution.weights)
+        point = points[power]
+        return point.excess - 2 * (1 + bias) * point.variance / point.reward
 
     low = high = 0.0
-    while overshoot(high) < 0 and high < 5:
+    while overshoot(high, FLAT) < 0 and high < 5:
         low, high = high, high + 1
-    while overshoot(low) > 0 and low > -9:
+    while overshoot(low, FLAT) > 0 and low > -9:
         low, high = low - 1, low
-    if overshoot(low) < 0 < overshoot(high):
-        brentq(overshoot, low, high, xtol=1e-9, disp=False)
-    return points
+    # With cash, or the benchmark itself, there is a range of them. The bias finds its far end.
+    bias = FLAT if overshoot(low, -FLAT) > 0 else 0.0
+    if overshoot(low, bias) < 0 < overshoot(high, bias):
+        brentq(overshoot, low, high, (bias,), xtol=1e-9, disp=False)
+    return list(points.values())
 
 
 def _refined(problem: Problem, point: Point) -> list[Point]:

@@ -66,12 +66,9 @@ class BruteForce:
         self.returns = net.sub(net @ benchmark, axis=0).to_numpy()
         self.mean = self.returns.mean(axis=0)
         self.deviations = self.returns - self.mean
-        if covariance is None:
-            covariance = estimate(optimizer, net)
         active = np.eye(len(tickers)) - benchmark  # row i: asset i less the benchmark
+        covariance = estimate(optimizer, net) if covariance is None else covariance
         self.covariance = active @ covariance @ active.T
-        if track_weights is not None and getattr(optimizer, "covariance", "") == "sample":
-            self.covariance = estimate(optimizer, pd.DataFrame(self.returns))  # less rounding
         unforecast = np.zeros(len(tickers), bool)
         if expected_returns is not None:
             forecasts = self._by_ticker(dict(expected_returns), np.nan)

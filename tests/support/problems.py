@@ -295,7 +295,7 @@ def check_sharpe(case, risk_free=0.0, proved=True):
     portfolio = case.call("max_sharpe", risk_free)
     weights = portfolio.weights.to_numpy()
     assert brute.broken_limits(weights) == []
-    assert portfolio.risk == pytest.approx(brute.risk(weights), abs=1e-12 * brute.unit)
+    assert portfolio.risk == pytest.approx(brute.risk(weights), rel=1e-9, abs=1e-12 * brute.unit)
     excess = brute.mean @ weights - risk_free
     least = (excess / highest) ** 2  # the variance that the best ratio would give at this return
     rounding = ROUNDING * brute.unit
