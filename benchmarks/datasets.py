@@ -14,6 +14,9 @@ from sparsefolio.optimizers import Moments
 
 logger = logging.getLogger(__name__)
 
+DAILY = "daily"  # S&P 500 stocks and their index, in a folder of that name
+_DAILY_STOCKS, _DAILY_INDEX = "sp500_stocks.csv", "sp500_index.csv"
+
 Sample = pd.DataFrame | Moments
 
 
@@ -23,7 +26,7 @@ class Dataset:
     sample: Sample  # in-sample log returns, or a port file's moments
     tickers: list[str]
     prices: pd.DataFrame | None = None  # in and out of sample
-    index: pd.Series | None = None  # an indtrack file's own
+    index: pd.Series | None = None  # of an indtrack file, or of the daily market
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,8 @@ class DataFolder:
         return load_prices(path).iloc[:, 0]
 
     def _locate(self, name: str) -> Path | None:
+        if name == DAILY:
+            return self.find(DAILY, _DAILY_STOCKS)
         if name in paper.MARKETS:
             return self.find("markets", _file_name(name))
         return self.find("orlib", _file_name(name)) if self.root else fetch_orlib(_file_name(name))
@@ -70,10 +75,15 @@ class DataFolder:
 
 
 def _file_name(name: str) -> str:
+    if name == DAILY:
+        return _DAILY_STOCKS
     return f"{name}.csv" if name in paper.MARKETS else f"{name}.txt"
 
 
 def _read(name: str, path: Path) -> Dataset:
+    if name == DAILY:
+        prices, index = load_prices(path), load_prices(path.with_name(_DAILY_INDEX)).iloc[:, 0]
+        return Dataset(name, log_returns(prices), list(prices.columns), prices, index)
     if name in paper.MARKETS:
         prices = load_prices(path)
         return Dataset(name, log_returns(prices.loc[: paper.SPLIT]), list(prices.columns), prices)

@@ -1,25 +1,20 @@
-"""Time and peak memory as assets, periods and K grow, on a seeded simulated market.
+"""Time and peak memory as assets, periods and K grow, on a seeded simulated market."""
 
-A process's peak memory never falls, so each case runs this module in a fresh one.
-"""
-
-import json
-import subprocess
-import sys
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sparsefolio.benchmarks.apart import peak_megabytes, run_apart, serve
 from sparsefolio.benchmarks.checks import Answers, check_answers
 from sparsefolio.benchmarks.harness import (
     Benchmark,
     Column,
     Row,
     limited_model,
-    system_field,
     timed,
     verdict,
     warm_up,
@@ -103,17 +98,11 @@ def simulate_market(assets: int, periods: int) -> pd.DataFrame:
 
 
 def _run_apart(case: Case) -> list[Row]:
-    command = [sys.executable, "-P", "-m", __name__, json.dumps(asdict(case))]
-    child = subprocess.run(command, capture_output=True, text=True, check=False)
-    if child.returncode == 0:
-        figures = json.loads(child.stdout.splitlines()[-1])
-    else:
-        cause = child.stderr.strip().rpartition("\n")[2] or f"exit status {child.returncode}"
-        figures = {"check": f"did not finish: {cause}"}
-    return [asdict(case) | {"model": case.optimizer.name} | figures]
+    return [asdict(case) | {"model": case.optimizer.name} | run_apart(__name__, asdict(case))]
 
 
-def _measure(case: Case) -> Row:
+def _measure(**fields: Any) -> Row:
+    case = Case(**fields)
     optimizer, returns = case.optimizer, simulate_market(case.assets, case.periods)
     warm_up([optimizer])
     if points := case.points:
@@ -124,28 +113,12 @@ def _measure(case: Case) -> Row:
         answers = Answers.of_portfolio(portfolio)
     return {
         "seconds": seconds,
-        "peak_megabytes": _peak_megabytes(),
+        "peak_megabytes": peak_megabytes(),
         "proved": answers.proved(),
         "worst_gap": answers.worst_gap,
         "check": verdict(check_answers(optimizer, returns, answers)),
     }
 
 
-def _peak_megabytes() -> float | None:
-    if sys.platform == "win32":
-        try:
-            import psutil
-        except ImportError:
-            return None
-        return float(psutil.Process().memory_info().peak_wset / 1e6)
-    # On Linux, getrusage would report the parent's peak if that is higher.
-    if peak := system_field("/proc/self/status", "VmHWM"):
-        return int(peak.split()[0]) * 1024 / 1e6
-    import resource
-
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
-
-
 if __name__ == "__main__":
-    print(json.dumps(_measure(Case(**json.loads(sys.argv[1])))))
+    serve(_measure)

@@ -238,6 +238,33 @@ def tracking(
     run_benchmark(benchmark, run.out / "tracking.csv")
 
 
+def mandate(
+    run: Run,
+    assets: Annotated[int, Option(metavar="N", min=100, help="In the market.")] = 3000,
+    tracking_error: Annotated[
+        float, Option(metavar="SHARE", min=0, max=1, help="The yearly cap, as a fraction.")
+    ] = 0.03,
+    seed: Annotated[int, Option(metavar="N", min=0, help="Of the market.")] = 0,
+    patience: Annotated[
+        float, Option(metavar="TIMES", min=0, help="SCIP's time, as a multiple of ours.")
+    ] = 20,
+    threads: Annotated[int, Option(metavar="N", min=1, help="SCIP uses one.")] = 1,
+) -> None:
+    """Forecasts, a factor model, exposures and a tracking cap on 3,000 assets, against SCIP."""
+    from sparsefolio.benchmarks.mandate import Fund, plan
+
+    funds = [Fund(assets, size, tracking_error, seed, threads) for size in run.sizes(100)]
+    run_benchmark(plan(funds, patience=patience), run.out / "mandate.csv")
+
+
+def estimates(sets: Sets, run: Run, threads: Threads = None) -> None:
+    """The covariance estimates out of sample, for least variance and for tracking."""
+    from sparsefolio.benchmarks.estimates import plan
+
+    benchmark = plan(sets.folder, sets=sets.names, max_assets=run.sizes(10), threads=threads)
+    run_benchmark(benchmark, run.out / "estimates.csv")
+
+
 COMMANDS: list[Callable[..., None]] = [
     _frontier_table("lam", "Table 1: LAM's frontiers, found and proved.", "search", "prove"),
     apl,
@@ -245,7 +272,9 @@ COMMANDS: list[Callable[..., None]] = [
     _frontier_table("lamad", "Table 5: LAMAD's frontiers.", "prove", "approximate"),
     out_of_sample,
     tracking,
+    estimates,
     peers,
+    mandate,
     scale,
 ]
 

@@ -10,7 +10,6 @@ from itertools import combinations
 import clarabel
 import highspy
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 SLACK = 1e-7  # by how much a portfolio may miss a limit
