@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from sparsefolio.cli import console
-from sparsefolio.cli.options.estimation import SampleOptions, estimate
 from sparsefolio.cli.options.models import ModelOptions
 from sparsefolio.cli.options.parsing import Scheduler, check_out_folder, fraction
 from sparsefolio.cli.options.prices import warn_of_held
+from sparsefolio.cli.options.sample import SampleOptions, estimate
 from sparsefolio.cli.options.targets import AtLeast, Track
 from sparsefolio.cli.options.trading import HoldingsFile, load_positions
 
@@ -74,7 +74,7 @@ def frontier(
         twins = _trace(_missing_twins(optimizers), data.sample, keywords)
 
     ever_held = [name for _, one in traced for name in one.weights.columns[one.weights.max() > 0]]
-    warnings = [*market.warnings, *data.warnings, *warn_of_held(market, ever_held)]
+    warnings = [*data.warnings, *warn_of_held(market, ever_held)]
     page = write_frontier_report(
         traced,
         out,

@@ -8,9 +8,9 @@ from typer import Option
 
 from sparsefolio.cli import console
 from sparsefolio.cli.commands.portfolio_figures import figures_of, lines_of
-from sparsefolio.cli.options.estimation import Estimate, SampleOptions, estimate, warn_and_keep
 from sparsefolio.cli.options.models import ModelOptions
-from sparsefolio.cli.options.prices import warn_of_held
+from sparsefolio.cli.options.prices import kept_warnings, warn, warn_of_held
+from sparsefolio.cli.options.sample import Estimate, SampleOptions, estimate
 from sparsefolio.cli.options.targets import TargetOptions
 from sparsefolio.cli.options.trading import OrderOptions, load_positions
 
@@ -36,18 +36,20 @@ def optimize(
     _check(sample, models, target, orders, validate=validate)
     source = sample.source
     data = estimate(sample, target.single(), compare=True, weighs_risk=models.names != ["equal"])
-    (chosen,) = models.optimizers(data.universe, source.file)
-    market, held, lots = data.market, None, orders.lots.keywords(source.file, data.universe)
-    if orders.wanted:
-        held = load_positions(market, source, orders.holdings, orders.cash or 0.0)
+    market, held = data.market, None
+    with kept_warnings() as of_input:
+        (chosen,) = models.optimizers(data.universe, source.file)
+        _check_aim(chosen, data)
+        lots = orders.lots.keywords(source.file, data.universe)
+        if orders.wanted:
+            held = load_positions(market, source, orders.holdings, orders.cash or 0.0)
     before = held.weights if held else None
-    doubts = _doubts(chosen, data)
     optimizer, keywords = data.fit(chosen, before)
-    with console.progress_bar(optimizer.label), data.vetted():
+    with kept_warnings() as of_solve, console.progress_bar(optimizer.label), data.vetted():
         portfolio = _solve(optimizer, data, keywords)
 
     weights = portfolio.weights[portfolio.weights > 0].sort_values(ascending=False, kind="stable")
-    warnings = [*market.warnings, *data.warnings, *doubts, *warn_of_held(market, weights.index)]
+    warnings = [*data.warnings, *of_input, *of_solve, *warn_of_held(market, weights.index)]
     plan = orders.plan(weights, held, chosen, lots) if held else None
     figures = figures_of(portfolio, data, before)
     document = {"format_version": FORMAT_VERSION, "weights": weights.to_dict()} | figures
@@ -72,7 +74,7 @@ def optimize(
     finally:
         if json:
             about = {"settings": chosen.settings(), "periods_per_year": data.periods_per_year}
-            console.print_json(document | about | {"warnings": warnings})
+            console.print_json(document | about | {"warnings": list(dict.fromkeys(warnings))})
 
 
 def _check(
@@ -105,16 +107,14 @@ def _check(
     orders.check_out([sample.source.prices, outlook.expected_returns, outlook.track_weights])
 
 
-def _doubts(optimizer: Optimizer, data: Estimate) -> list[str]:
+def _check_aim(optimizer: Optimizer, data: Estimate) -> None:
     """Refuse a target that the model cannot take, and warn of a rate that looks yearly."""
     from sparsefolio.datafeeds.plausibility import doubt_of_risk_free
     from sparsefolio.strategies.policy.decisions import check_rules
 
     check_rules(optimizer, data.rules, data.universe, has_index=data.market.index is not None)
-    doubts: list[str] = []
     if doubt := doubt_of_risk_free(data.rules.risk_free, data.periods_per_year):
-        warn_and_keep(doubts, doubt)
-    return doubts
+        warn(doubt)
 
 
 def _solve(optimizer: Optimizer, data: Estimate, keywords: dict[str, Any]) -> Portfolio:

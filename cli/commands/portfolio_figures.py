@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sparsefolio.cli.options.estimation import Estimate
+    from sparsefolio.cli.options.sample import Estimate
     from sparsefolio.optimizers import Optimizer, Portfolio
 
 RISKLESS = 1e-12  # a volatility below this is rounding
@@ -42,7 +42,7 @@ def lines_of(
         deviation = math.sqrt(max(portfolio.risk, 0.0) * data.periods_per_year)
         risk += f", a {'tracking error' if relative else 'volatility'} of {deviation:.2%} a year"
     mean = f"{portfolio.expected_return:.4%} a period"
-    if forecast:
+    if forecast and data.periods_per_year != 1:
         mean += f", or {_compounded(portfolio.expected_return, data):.2%} a year"
     lines = {f"{RISK_NAMES[optimizer.risk_measure]}{against}": risk}
     yearly = f"volatility {figures['volatility']:.2%}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sparsefolio.cli import console
+from sparsefolio.cli.options.prices import warn
 from sparsefolio.cli.options.sources import FileOptions
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def read_factor_model(
     if not _USUAL_VOLATILITY[0] <= typical <= _USUAL_VOLATILITY[1]:
         cure = "per period, multiply them by the periods in a year"
         cure = cure if typical < 1 else "in per cent squared, divide them by 10,000"
-        console.warn(
+        warn(
             f"By {path.name}, a typical asset's volatility is {typical:,.1%} a year. If its "
             f"variances are {cure}."
         )

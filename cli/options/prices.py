@@ -107,11 +107,11 @@ def load_market(
     prices. Cleaning then looks at no later row.
     """
     _check(source)
-    with _kept_warnings() as messages:
+    with kept_warnings() as messages:
         market = _from_yahoo(source) if source.prices is None else _from_file(source.prices, source)
         if source.index is not None:
             market = _with_index(market, source.index, source)
-        if market.table is not None:
+        if market.table is not None and len(market.table) > 1:  # one row can only price orders
             market = _checked(market, source, known_until)
     return replace(market, warnings=tuple(messages))
 
@@ -131,7 +131,7 @@ def warn_of_held(market: Market, held: Iterable[str]) -> list[str]:
     if rest := list(map(str, worst))[_HELD_WARNINGS:]:
         messages[_HELD_WARNINGS:] = [f"Also held, with suspect or stale prices: {', '.join(rest)}."]
     for message in messages:
-        _warn(message)
+        warn(message)
     return messages
 
 
@@ -165,7 +165,7 @@ def _from_file(path: Path, source: MarketOptions) -> Market:
 
     reading = source.file.read(path)
     for message in reading.warnings:
-        _warn(message)
+        warn(message)
     name = path.resolve().name
     if isinstance(reading.content, OrlibMoments):
         if source.start or source.end or source.fill_gaps or source.drop_suspects:
@@ -173,10 +173,10 @@ def _from_file(path: Path, source: MarketOptions) -> Market:
         return Market(name, None, reading.content)
     prices = reading.prices(source.start, source.end)
     if isinstance(reading.content, OrlibPrices):
-        _warn(f"{name}: {NOMINAL_DATES}")
+        warn(f"{name}: {NOMINAL_DATES}")
         return Market(name, prices, index=reading.content.index)
     if absent := [ticker for ticker in reading.content if ticker not in prices]:
-        _warn(f"Left out {listing(absent)}, with no price between --start and --end.")
+        warn(f"Left out {listing(absent)}, with no price between --start and --end.")
     return Market(
         name, prices, real_prices=reading.kind == "prices", traded=partial(_traded, reading, source)
     )
@@ -225,7 +225,7 @@ def _read_index(path: Path, options: FileOptions) -> pd.Series:
 
     reading = _index_reading(path, options)
     for message in reading.warnings:
-        _warn(message)
+        warn(message)
     if isinstance(reading.content, OrlibPrices):
         return reading.content.index
     table = reading.prices()
@@ -248,7 +248,7 @@ def _fetch_index(ticker: str, prices: pd.DataFrame, options: YahooOptions) -> pd
     table = daily.fetch([ticker], row_label(start), row_label(end))
     own, theirs = table.attrs["currency"], prices.attrs.get("currency")
     if theirs and own.upper() != theirs.upper():
-        _warn(f"{ticker} is in {own} and the prices are in {theirs}. To convert, give --currency.")
+        warn(f"{ticker} is in {own} and the prices are in {theirs}. To convert, give --currency.")
     if ticker.startswith("^") and not ticker.upper().endswith(("TR", "GDAXI")):
         better = _WITH_DIVIDENDS.get(ticker.upper())
         console.notice(
@@ -268,7 +268,7 @@ def _checked(
     from sparsefolio.datafeeds import drop_suspects, fill_gaps, inspect_prices
     from sparsefolio.datafeeds.intake import checked_market
 
-    prices, _ = checked_market(market.prices, market.index, _warn)
+    prices, _ = checked_market(market.prices, market.index, warn)
     if source.drop_suspects or source.fill_gaps:
         until = known_until(prices) if known_until else None
         prices = drop_suspects(prices, until=until) if source.drop_suspects else prices
@@ -284,20 +284,20 @@ def _warn_of_suspects(findings: list[Finding]) -> None:
 
     if suspects := [finding for finding in findings if finding.suspect]:
         assets = counted(len({finding.ticker for finding in suspects}), "asset")
-        _warn(
+        warn(
             f"Suspect price jumps in {assets}. The worst is {suspects[0]}. "
             "'sparsefolio inspect' lists them, and --drop-suspects leaves them out."
         )
 
 
-def _warn(message: str) -> None:
+def warn(message: str) -> None:
     from sparsefolio.datafeeds import DataWarning
 
     warnings.warn(message, DataWarning, stacklevel=2)
 
 
 @contextmanager
-def _kept_warnings() -> Iterator[list[str]]:
+def kept_warnings() -> Iterator[list[str]]:
     """Let warnings through, and note their text."""
     messages: list[str] = []
     try:

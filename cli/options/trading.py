@@ -11,7 +11,7 @@ from typer import Option
 
 from sparsefolio.cli import console
 from sparsefolio.cli.options.parsing import by_name, by_ticker, check_out_file, flag_of
-from sparsefolio.cli.options.prices import Market, MarketOptions
+from sparsefolio.cli.options.prices import Market, MarketOptions, warn
 from sparsefolio.cli.options.sources import FileOptions, names_a_file, split_options
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ class LotOptions:
             if unknown := [ticker for ticker in lot_size if ticker not in tickers]:
                 raise ValueError(f"--lot-size names {listing(unknown)}, with no prices.")
             if files and (loose := [ticker for ticker in tickers if ticker not in lot_size]):
-                console.warn(f"No lot size is given for {listing(loose)}, so it is one share.")
+                warn(f"No lot size is given for {listing(loose)}, so it is one share.")
         check_order_value(self.min_order_value or 0.0)
         keywords = {"lot_size": lot_size, "min_order_value": self.min_order_value}
         return {name: value for name, value in keywords.items() if value}

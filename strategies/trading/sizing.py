@@ -83,7 +83,7 @@ class Sizing:
             return f"{cause} of {names}{' that reaches min_order_value' * bool(self.least)}"
         unit = "share" if (self.lots == 1).all() else "lot"
         bound = self.least or self.limits.low.any() or self.limits.high.min() < 1
-        return f"The money buys no whole {unit} of {names}{' within the limits' * bool(bound)}"
+        return f"No whole {unit} of {names} fits its weight{' and the limits' * bool(bound)}"
 
     def _binding(self, account: Account, weights: Floats) -> AccountLimits:
         """The limits, less what rounding cannot be blamed for: assets that have left the market."""

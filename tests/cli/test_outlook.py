@@ -90,6 +90,24 @@ def test_a_factor_model_with_and_without_prices(covariance, source):
     assert not document["warnings"]
 
 
+def test_a_factor_model_needs_only_todays_prices_for_orders(covariance, prices):
+    prices.iloc[-1:].assign(NEW=9.0).to_csv("today.csv")
+    YEARLY.drop("H").to_csv("forecasts.csv")
+    files = ("--factor-model", "risk", "--expected-returns", "forecasts.csv")
+    document = optimize("today.csv", *files, "--cash", 1e5)
+    assert {order["ticker"] for order in document["orders"]} == set(document["weights"])
+    uncovered, unforecast = document["warnings"]
+    assert "does not cover them: NEW" in uncovered
+    assert "H" in unforecast
+    assert "H" not in document["weights"]
+
+
+def test_a_factor_model_that_is_not_yearly_is_doubted(covariance):
+    for name in ("factors", "specific"):
+        (pd.read_csv(f"risk/{name}.csv", index_col=0) / 252).to_csv(f"risk/{name}.csv")
+    assert "multiply them by the periods" in optimize("--factor-model", "risk")["warnings"][0]
+
+
 def test_a_factor_model_alone_has_no_returns_to_aim_for(covariance):
     document = optimize("--factor-model", "risk")
     assert_holds(document, Markowitz().solve(Moments(YEARLY, covariance)))

@@ -99,7 +99,7 @@ def test_where_no_lots_keep_a_floor_the_ceilings_are_still_kept():
     with pytest.warns(DataWarning, match=r"B \(0.00%\) not held.* No whole lots can keep"):
         plan = plan_orders(weights, PRICES, cash=3900, lot_size=100, optimizer=lam)
     assert shares(plan) == {"A": 100, "C": 300}
-    assert "no whole lot of B" in plan.notes[0]
+    assert "No whole lot of B" in plan.notes[0]
 
 
 def test_lots_keep_an_exposure_and_a_least_number_of_assets():
