@@ -86,6 +86,8 @@ def unknown_word(words):
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_the_python_examples_run(page, tmp_path, monkeypatch):
+    if any("from skfolio" in one for one in examples(page)):
+        pytest.importorskip("skfolio")
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
     for example in examples(page):

@@ -1,0 +1,227 @@
+"""The models as one skfolio estimator. It needs the `skfolio` extra."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import fields, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sparsefolio.optimizers import MODELS, Exposure, Group, Moments, Portfolio
+from sparsefolio.optimizers.checks import check_choice
+from sparsefolio.optimizers.estimates.samples import read_sample
+from sparsefolio.optimizers.limits.mandate import DEFAULT_MIN_WEIGHT, Weights
+from sparsefolio.optimizers.models.catalogue import VarianceModel
+from sparsefolio.optimizers.models.minimiser import Minimiser
+from sparsefolio.optimizers.results import OPTIMAL_GAP
+
+try:
+    from skfolio.optimization import BaseOptimization
+    from sklearn.base import clone
+    from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+    from sklearn.utils.validation import validate_data
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        f"SparseOptimization needs skfolio ({error}). Install it with: pip install skfolio",
+        name=error.name,
+    ) from error
+
+__all__ = ["SparseOptimization"]
+
+_MODELS = {name: model for name, model in MODELS.items() if issubclass(model, Minimiser)}
+
+
+class SparseOptimization(BaseOptimization):
+    """The long-only portfolio of least risk with at most `max_assets` assets.
+
+    Args:
+        model: "lam", "lacvar" or "lamad", or the unconstrained "markowitz", "cvar" or "mad".
+        max_assets: This and the keywords up to `threads` are the model's own. So that one grid
+            can span the models, each ignores those that it lacks, but `min_assets` and `include`.
+        target_return: This, `target_level` and `at_least` are as in the model's `solve`.
+        max_sharpe: Aim at the highest Sharpe ratio above `risk_free_rate`, which is per period.
+        max_risk: Aim at the most return with no more risk, in the units of `result_.risk`.
+        track: Measure risk and return against the index whose returns `fit` gets as `y`.
+        prior_estimator: Gives the means, and the covariance or the scenarios. By default they
+            are the sample's.
+        previous_weights: The holdings, for `max_turnover` and `keep_within`. This and the other
+            keywords are as for any skfolio optimization.
+
+    Attributes:
+        weights_: In the order of the columns.
+        result_: The `Portfolio`, with its bound and gap. None if the model failed and a fallback
+            or `raise_on_failure=False` took over.
+        prior_estimator_: The fitted prior, or None.
+    """
+
+    def __init__(
+        self,
+        model: str = "lam",
+        max_assets: int = 10,
+        min_weight: Weights = DEFAULT_MIN_WEIGHT,
+        *,
+        max_weight: Weights = 1.0,
+        min_assets: int | None = None,
+        include: Iterable[Hashable] = (),
+        groups: Sequence[Group] = (),
+        exposures: Sequence[Exposure] = (),
+        max_turnover: float | None = None,
+        keep_within: float | None = None,
+        covariance: Any = "sample",
+        half_life: float | None = None,
+        tail: float = 0.05,
+        solver: str = "auto",
+        effort: str = "balanced",
+        relative_gap: float = OPTIMAL_GAP,
+        time_limit: float | None = None,
+        threads: int | None = None,
+        target_return: float | None = None,
+        target_level: float | None = None,
+        at_least: bool = False,
+        max_sharpe: bool = False,
+        risk_free_rate: float = 0.0,
+        max_risk: float | None = None,
+        track: bool = False,
+        prior_estimator: Any = None,
+        previous_weights: Any = None,
+        portfolio_params: dict[str, Any] | None = None,
+        fallback: Any = None,
+        raise_on_failure: bool = True,
+    ) -> None:
+        super().__init__(
+            portfolio_params=portfolio_params,
+            fallback=fallback,
+            previous_weights=previous_weights,
+            raise_on_failure=raise_on_failure,
+        )
+        self.model = model
+        self.max_assets = max_assets
+        self.min_weight = min_weight
+        self.max_weight = max_weight
+        self.min_assets = min_assets
+        self.include = include
+        self.groups = groups
+        self.exposures = exposures
+        self.max_turnover = max_turnover
+        self.keep_within = keep_within
+        self.covariance = covariance
+        self.half_life = half_life
+        self.tail = tail
+        self.solver = solver
+        self.effort = effort
+        self.relative_gap = relative_gap
+        self.time_limit = time_limit
+        self.threads = threads
+        self.target_return = target_return
+        self.target_level = target_level
+        self.at_least = at_least
+        self.max_sharpe = max_sharpe
+        self.risk_free_rate = risk_free_rate
+        self.max_risk = max_risk
+        self.track = track
+        self.prior_estimator = prior_estimator
+
+    @property
+    def needs_previous_weights(self) -> bool:
+        """Whether `cross_val_predict` must hand each fold the weights of the one before."""
+        return self.keep_within is not None or bool(super().needs_previous_weights)
+
+    def get_metadata_routing(self) -> Any:
+        to_fit = MethodMapping().add(caller="fit", callee="fit")
+        router = MetadataRouter(owner=type(self).__name__)
+        return router.add(prior_estimator=self.prior_estimator, method_mapping=to_fit)
+
+    def fit(self, X: Any, y: Any = None, **fit_params: Any) -> Self:
+        """Choose the portfolio for the returns `X`. `y` is an index's, or the prior's factors."""
+        self.result_: Portfolio | None = None
+        routed = process_routing(self, "fit", **fit_params)
+        validate_data(self, X, skip_check_array=True)
+        optimizer, tickers = self._optimizer(), pd.DataFrame(X).columns
+        if self.track and y is None:
+            raise ValueError("track=True needs the index's returns. Call fit(X, y) with them.")
+        if self.prior_estimator is None:
+            self.prior_estimator_ = None
+            sample, usable, keywords = X, tickers, {"track": y if self.track else None}
+        else:
+            prior_data = (_net_of(X, y), None) if self.track else (X, y)
+            self.prior_estimator_ = clone(self.prior_estimator)
+            self.prior_estimator_.fit(*prior_data, **routed.prior_estimator.fit)
+            distribution = self.prior_estimator_.return_distribution_
+            sample, usable, keywords = _from_prior(distribution, tickers, optimizer)
+            optimizer.check_tickers(tickers)
+            optimizer = optimizer.restricted_to(usable)
+        holdings = self._holdings(tickers, usable)
+        result = self._solve(_investing(optimizer, holdings), sample, holdings=holdings, **keywords)
+        self.result_ = replace(result, weights=result.weights.reindex(tickers, fill_value=0.0))
+        self.weights_ = self.result_.weights.to_numpy(copy=True)
+        return self
+
+    def _optimizer(self) -> Minimiser:
+        check_choice("model", name := str(self.model).lower(), tuple(_MODELS))
+        model, given = _MODELS[name], self.get_params(deep=False)
+        if not model.limited and (self.min_assets or len(list(self.include))):
+            raise ValueError(
+                f"{model.name} cannot count assets. Drop min_assets and include, or use a "
+                "limited model."
+            )
+        estimates = self.covariance != "sample" or self.half_life is not None
+        if estimates and self.prior_estimator is not None:
+            raise ValueError(
+                "A prior_estimator gives the covariance. Drop covariance and half_life."
+            )
+        return model(**{one.name: given[one.name] for one in fields(model) if one.name in given})
+
+    def _holdings(self, tickers: pd.Index, usable: pd.Index) -> pd.Series | None:
+        """What is held of an asset that the prior rules out must be sold, so it counts as cash."""
+        held = self.previous_weights
+        if held is None or (self.max_turnover is None and self.keep_within is None):
+            return None
+        if not isinstance(held, Mapping | pd.Series):
+            held = pd.Series(held, tickers)
+        weights = pd.Series(held, dtype=float)
+        weights = weights[weights.index.isin(usable)]
+        return weights if weights.any() else None
+
+    def _solve(self, optimizer: Minimiser, sample: Any, **keywords: Any) -> Portfolio:
+        has_target = self.target_return is not None or self.target_level is not None
+        if has_target + bool(self.max_sharpe) + (self.max_risk is not None) > 1:
+            raise ValueError("A target, max_sharpe and max_risk exclude each other. Give one.")
+        if self.max_risk is not None:
+            return optimizer.max_return(sample, self.max_risk, **keywords)
+        if not self.max_sharpe:
+            aim = self.target_return, self.target_level, self.at_least
+            return optimizer.solve(sample, *aim, **keywords)
+        if not isinstance(optimizer, VarianceModel):
+            raise ValueError('max_sharpe needs a variance. Use model="lam" or "markowitz".')
+        return optimizer.max_sharpe(sample, self.risk_free_rate, **keywords)
+
+
+def _investing(optimizer: Minimiser, holdings: pd.Series | None) -> Minimiser:
+    """As in a backtest, investing cash is free of the turnover limit: a first fold has no other."""
+    if holdings is None or optimizer.max_turnover is None:
+        return replace(optimizer, max_turnover=None)
+    cash = max(1 - float(holdings.sum()), 0.0)
+    return replace(optimizer, max_turnover=min(optimizer.max_turnover + cash / 2, 1.0))
+
+
+def _net_of(returns: Any, index: Any) -> pd.DataFrame:
+    table, benchmark = read_sample(returns, index)
+    assert benchmark is not None
+    return table.sub(benchmark, axis=0)
+
+
+def _from_prior(
+    prior: Any, tickers: pd.Index, optimizer: Minimiser
+) -> tuple[Any, pd.Index, dict[str, Any]]:
+    """What to solve on, its tickers, and the solve's keywords. A prior's NaN bars an asset."""
+    kept = np.isfinite(prior.mu) & np.isfinite(np.diag(prior.covariance))
+    mean = pd.Series(prior.mu[kept], tickers[kept])
+    if optimizer.risk_measure == "variance":
+        return Moments(mean, prior.covariance[np.ix_(kept, kept)]), mean.index, {}
+    if prior.sample_weight is not None and np.ptp(prior.sample_weight) > 1e-12:
+        raise ValueError(
+            f"{optimizer.name} takes all scenarios to be equally likely, but the prior weights "
+            'them. Use a prior without sample weights, or model="lam".'
+        )
+    scenarios = pd.DataFrame(prior.returns[:, kept], columns=mean.index)
+    return scenarios, mean.index, {"expected_returns": mean}
