@@ -96,6 +96,11 @@ def _choose(
             f"The index is {closes.name} but the prices are {rows.name}, so most rows have no "
             f"index close. Give a {rows.name} index."
         )
+    if _is_intraday(dates) and not _is_intraday(pd.DatetimeIndex(index.index)):
+        raise DataError(
+            "The prices have several rows a day and the index has one, so its close would be seen "
+            "before the day is over. Give an index on the same rows."
+        )
     readings = _readings(index, dates, rows, closes)
     if all(other.closes.equals(readings[0].closes) for other in readings):
         return readings[0], []
@@ -122,11 +127,14 @@ def _frequency(dates: pd.Index, until: pd.Timestamp) -> Frequency:
     return frequency_of(dates[: max(int((dates <= until).sum()), 3)])
 
 
+def _is_intraday(dates: pd.DatetimeIndex) -> bool:
+    return dates.normalize().has_duplicates
+
+
 def _readings(
     index: pd.Series, dates: pd.DatetimeIndex, rows: Frequency, closes: Frequency
 ) -> list[_Reading]:
-    intraday = dates.normalize().has_duplicates
-    days = {"": dates if intraday else dates.to_period("D").end_time}
+    days = {"": dates if _is_intraday(dates) else dates.to_period("D").end_time}
     days |= {period: dates.to_period(period).end_time for period in _PERIODS[rows.name]}
     quoted, readings = pd.DatetimeIndex(index.index).as_unit("us"), []
     for period, asked in days.items():

@@ -35,8 +35,8 @@ def frozen_assets(returns: Floats, per_year: float = WEEKS_PER_YEAR) -> Mask:
     same asset stood still before it. An asset that moves as cash does is never frozen.
     """
     frozen = np.zeros(returns.shape[1], dtype=bool)
-    # On daily rows it must outlast an exchange's longest holiday, which some vendors fill in.
-    enough = max(10, per_year / 30) if per_year > 200 else 6 if per_year > 40 else 4
+    # It must outlast a carried price, and an exchange's longest holiday, which vendors fill in.
+    enough = max(10, per_year / 30) if per_year > 200 else 6
     still = np.abs(returns) < _STILL
     for column in np.flatnonzero(still.sum(axis=0) >= enough):
         rows = still[:, column]
@@ -56,7 +56,7 @@ def never_moved(returns: Floats) -> Mask:
 def moves_like_cash(returns: Floats) -> bool:
     """Whether a series does move, and only by amounts the size of interest."""
     moves = returns[np.abs(returns) >= _STILL]
-    return len(moves) >= 3 and math.sqrt(np.mean(moves**2)) < _CASH_MOVE
+    return len(moves) >= 2 and math.sqrt(np.mean(moves**2)) < _CASH_MOVE
 
 
 def named_like_cash(ticker: Hashable) -> bool:
@@ -90,6 +90,17 @@ def likeness_to_returns(prices: Floats) -> Literal["fractions", "percent", "grow
         return "percent" if np.median(after) < 5 and len(after) >= 10 else None
     near_one = len(after) >= 30 and abs(np.median(after) - 1) < 0.03
     return "growth" if near_one and np.std(after - before) > 1.2 * after.std() > 0.004 else None
+
+
+def doubt_of_means(name: str, means: Floats, deviations: Floats) -> str | None:
+    """A warning, if these are not returns per period: those are a small part of the volatility."""
+    risky = np.isfinite(means) & (deviations > 1e-6 * deviations.max())
+    if not risky.any() or (times := np.median(np.abs(means[risky]) / deviations[risky])) <= 1:
+        return None
+    return (
+        f"{name} is typically {times:.2g} times the volatility of a period, so it looks like "
+        "yearly figures, per cent or prices. Give returns per period, as fractions."
+    )
 
 
 def doubt_of_risk_free(risk_free: float, per_year: float) -> str | None:

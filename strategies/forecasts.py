@@ -95,7 +95,10 @@ class _Computed(Forecasts):
 def as_priced(names: Iterable[Hashable], tickers: pd.Index) -> pd.Index:
     """Names as text, and spelled as the prices spell them: BRK.B may be BRK-B there."""
     texts = [str(name) for name in names]
-    spellings = match_spellings(texts, map(str, tickers))
+    exact, folded = set(map(str, tickers)), {str(ticker).upper() for ticker in tickers}
+    # In Python, unlike a file, labels that differ in case alone are different labels.
+    candidates = [text for text in texts if text in exact or text.upper() not in folded]
+    spellings = match_spellings(candidates, exact)
     return pd.Index([spellings.get(text, text) for text in texts], dtype=object)
 
 

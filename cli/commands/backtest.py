@@ -13,15 +13,18 @@ from typer import Option
 from sparsefolio.cli import console
 from sparsefolio.cli.options.estimation import Carry, SimpleReturns, WeeklyReturns
 from sparsefolio.cli.options.models import ModelOptions
+from sparsefolio.cli.options.outlook import OutlookOptions
 from sparsefolio.cli.options.parsing import Scheduler, check_out_folder
 from sparsefolio.cli.options.prices import Market, MarketOptions, load_market, warn_of_held
 from sparsefolio.cli.options.study_file import StudyFile
 from sparsefolio.cli.options.targets import KeepFrozen, PeriodsPerYear, TargetOptions, yearly_rate
+from sparsefolio.cli.options.trading import LotOptions
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from sparsefolio.optimizers import Optimizer
+    from sparsefolio.strategies import Settings
 
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the report and its files.")]
 
@@ -93,15 +96,14 @@ def backtest(
     source: MarketOptions,
     models: ModelOptions,
     targets: TargetOptions,
+    outlook: OutlookOptions,
     schedule: ScheduleOptions,
     trading: TradingOptions,
+    lots: LotOptions,
     membership: Annotated[
         Path | None,
         Option(
-            metavar="FILE",
-            exists=True,
-            dir_okay=False,
-            help="A CSV of ticker, from and to: the index's members at each date.",
+            metavar="FILE", help="The index's members: ticker, from and to, or dated snapshots."
         ),
     ] = None,
     index_yield: Annotated[
@@ -130,21 +132,17 @@ def backtest(
     check_out_folder(out)
     given = vars(targets) | schedule.keywords() | vars(trading) | {"index_yield": index_yield}
     settings = {name: value for name, value in given.items() if value not in (None, [])}
-    order = source.file.date_order
-    members = None if membership is None else load_membership(membership, date_order=order)
     market = load_market(source, known_until=lambda prices: _first_decision(prices, settings))
-    if trading.whole_shares and not market.real_prices:
-        raise ValueError(f"--whole-shares needs prices, and {market.name} holds returns.")
-    optimizers = models.optimizers(market.prices.columns)
-    run_and_report(
-        optimizers,
-        market,
-        out,
-        scheduler=scheduler,
-        workers=workers,
-        membership=members,
-        **settings,
-    )
+    prices, file = market.prices, source.file
+    if (trading.whole_shares or lots.lot_size) and not market.real_prices:
+        flag = "--whole-shares" if trading.whole_shares else "--lot-size"
+        raise ValueError(f"{flag} needs prices, and {market.name} holds returns.")
+    if membership:
+        settings["membership"] = file.table(load_membership, membership, tickers=prices.columns)
+    settings |= lots.keywords(file, prices.columns)
+    settings |= outlook.keywords(file, prices.columns, *_estimation(prices, settings))
+    optimizers = models.optimizers(prices.columns, file)
+    run_and_report(optimizers, market, out, scheduler=scheduler, workers=workers, **settings)
 
 
 def run_and_report(
@@ -160,6 +158,7 @@ def run_and_report(
     import matplotlib
 
     from sparsefolio.reports import write_report
+    from sparsefolio.reports.comparison.summary import main_figures
     from sparsefolio.strategies import open_executor, run_study
 
     matplotlib.use("agg")  # quantstats draws through pyplot, which would look for a screen
@@ -176,7 +175,10 @@ def run_and_report(
     if study.reused:
         console.notice(f"Runs reused from {out / 'runs'}: {len(study.reused)}.")
     held = [ticker for result in study.results for ticker in result.holdings.columns]
-    warnings = [*market.warnings, *warn_of_held(market, held)]
+    told = {warning for result in study.results for warning in result.warnings}
+    warnings = [
+        text for text in (*market.warnings, *warn_of_held(market, held)) if text not in told
+    ]
     with console.progress_bar("Report") as bar:
         report = write_report(
             study.results,
@@ -186,7 +188,8 @@ def run_and_report(
             failures=study.failures,
             progress=bar,
         )
-    _print_summary(report.summary)
+    figures = main_figures(report.summary)
+    console.print_table(list(figures.columns), figures.itertuples(index=False))
     console.say(f"\n{report.headline}\nReport: {report.path.absolute()}")
     for label, cause in study.failures.items():
         console.error(f"{label} failed, and is left out of the report. {cause}")
@@ -194,24 +197,22 @@ def run_and_report(
         raise typer.Exit(1)
 
 
-def _print_summary(summary: pd.DataFrame) -> None:
-    from sparsefolio.reports.rendering.pages import number, percent
-
-    columns = {
-        "Return": summary["total_return"].map(percent),
-        "CAGR": summary["cagr"].map(percent),
-        "Volatility": summary["volatility"].map(percent),
-        "Sharpe": summary["sharpe"].map(number),
-        "Drawdown": summary["max_drawdown"].map(percent),
-    }
-    console.print_table(["Run", *columns], zip(summary.index, *columns.values(), strict=True))
-
-
 def _count_or_word(text: str, *, unlimited: str) -> int | str | None:
     word = text.strip().lower()
     if word in (unlimited, "none"):
         return None
     return int(word) if word.removeprefix("-").isdecimal() else word
+
+
+def _estimation(prices: pd.DataFrame, settings: dict[str, Any]) -> tuple[Settings, float]:
+    """What kind of return every run estimates on, and how many of them make a year."""
+    from sparsefolio.strategies import Settings
+    from sparsefolio.strategies.policy.schedule import returns_per_year
+
+    names = ("track", "simple_returns", "weekly_returns", "periods_per_year")
+    rules = Settings(**{name: settings[name] for name in names if name in settings})
+    known = prices.loc[: _first_decision(prices, settings)]
+    return rules, returns_per_year(known.index, rules)
 
 
 def _first_decision(prices: pd.DataFrame, settings: dict[str, Any]) -> pd.Timestamp:

@@ -106,20 +106,3 @@ class TargetOptions:
         """The keywords of a backtest's `Rules`, where there is one target at most."""
         given = {name: value for name, value in vars(self).items() if value not in (None, [])}
         return {name: v[0] if isinstance(v, list) else v for name, v in given.items()}
-
-    def keywords(self, periods_per_year: float, *, simple_returns: bool = False) -> dict[str, Any]:
-        """The keywords of `solve` for a single target, or for none.
-
-        `periods_per_year` and `simple_returns` describe the returns of the estimate.
-        """
-        from sparsefolio.strategies.settings import period_rate
-
-        if self.annual_return:
-            yearly = self.annual_return[0]
-            target = period_rate(yearly, periods_per_year, simple_returns=simple_returns)
-            return {"target_return": target, "at_least": True}
-        if self.target_return:
-            return {"target_return": self.target_return[0], "at_least": self.at_least}
-        if self.target_level:
-            return {"target_level": self.target_level[0], "at_least": self.at_least}
-        return {}

@@ -51,6 +51,14 @@ class Window:
     track_weights: pd.Series | None
     barred: dict[Bar, Mask]
 
+    def doubts(self, rules: Rules) -> list[str]:
+        """Warnings of a riskless rate or of forecasts that seem not to be per period."""
+        doubts = [plausibility.doubt_of_risk_free(rules.risk_free, self.per_year)]
+        if self.expected_returns is not None:
+            means, deviations = self.expected_returns.to_numpy(), self.returns.std().to_numpy()
+            doubts.append(plausibility.doubt_of_means("expected_returns", means, deviations))
+        return [doubt for doubt in doubts if doubt]
+
 
 def window_of(
     rules: Rules, history: History, tables: SideTables | None = None, *, weighs_risk: bool = True

@@ -8,7 +8,6 @@ import pandas as pd
 
 from sparsefolio.datafeeds.errors import counted, listing
 from sparsefolio.datafeeds.periods import row_label
-from sparsefolio.datafeeds.plausibility import doubt_of_risk_free
 from sparsefolio.strategies.policy.decisions import Decision
 from sparsefolio.strategies.policy.history import History
 from sparsefolio.strategies.policy.window import Bar, Window
@@ -39,7 +38,7 @@ class Journal:
         barred: By cause and column, the rows on which an asset had a price but could not be held.
         delayed: The columns whose orders had to wait for a price.
         misfits: By row, how orders in lots or of a least value fell short of the weights.
-        per_year: How many returns made a year in the first window.
+        doubts: Of the units of the rates and forecasts, judged on the first window.
     """
 
     history: History
@@ -52,12 +51,13 @@ class Journal:
     barred: dict[Bar, dict[int, list[int]]] = field(default_factory=dict)
     delayed: set[int] = field(default_factory=set)
     misfits: list[tuple[int, str]] = field(default_factory=list)
-    per_year: float | None = None
+    doubts: list[str] | None = None
     notes: list[str] = field(default_factory=list)
 
     def record(self, window: Window) -> None:
         """Note what the current row's window leaves out."""
-        self.per_year = self.per_year or window.per_year
+        if self.doubts is None:
+            self.doubts = window.doubts(self.rules)
         for bar, assets in window.barred.items():
             for column in np.flatnonzero(assets).tolist():
                 self.barred.setdefault(bar, {}).setdefault(column, []).append(self.history.row)
@@ -102,9 +102,7 @@ class Journal:
                 "that start late or have a long gap can never be bought: "
                 f"{listing(self.history.tickers[sorted(short)])}. Give a window."
             )
-        if self.per_year and (doubt := doubt_of_risk_free(self.rules.risk_free, self.per_year)):
-            warnings.append(doubt)
-        return warnings
+        return warnings + (self.doubts or [])
 
     @property
     def absences(self) -> list[str]:

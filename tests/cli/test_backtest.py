@@ -7,6 +7,7 @@ import pytest
 
 from sparsefolio.cli.commands.backtest import ScheduleOptions, TradingOptions
 from sparsefolio.cli.options.targets import TargetOptions
+from sparsefolio.cli.options.trading import LotOptions
 from sparsefolio.optimizers import LAM, Group
 from sparsefolio.reports.comparison import report as backtest_report
 from sparsefolio.strategies import Settings, backtest
@@ -40,6 +41,7 @@ def runs(folder):
 
 def test_every_keyword_of_backtest_has_an_option():
     options = vars(TargetOptions()) | vars(ScheduleOptions()) | vars(TradingOptions())
+    options |= vars(LotOptions()) | {"index_yield": None}
     assert options.keys() == Settings().as_dict().keys()
 
 
@@ -206,3 +208,48 @@ def test_the_papers_experiment_equals_a_plain_buy_and_hold():
     closes = pd.read_csv(index, index_col=0).iloc[:, -1]
     growth = closes["2008-03-28"] / closes["2007-03-30"]
     assert table["Index"].iloc[-1] == pytest.approx(100_000 * growth)
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_from_a_file_of_yearly_forecasts_to_a_report(dated):
+    yearly = pd.Series(np.linspace(0.02, 0.12, 6), PRICES.columns, name="expected_return")
+    if dated:
+        yearly = pd.DataFrame([yearly.to_numpy(), yearly[::-1].to_numpy()], PRICES.index[[0, 40]])
+        yearly.columns = PRICES.columns
+    yearly.to_csv("alphas.csv", index_label="Date" if dated else "ticker")
+    options = "--max-assets 3 --window 30 --rebalance 12 --max-volatility 20% --lot-size 10"
+    more = ("--expected-returns", "alphas.csv", "--keep-within", "10%", "--annual-risk-free", "4%")
+    succeed("backtest", "prices.csv", *options.split(), *more, *HERE)
+    rules = {"window": 30, "rebalance": 12, "max_volatility": 0.2, "lot_size": 10}
+    model = LAM(max_assets=3, keep_within=0.1)
+    result = backtest(model, PRICES, expected_returns=np.log1p(yearly) / 52, **rules)
+    np.testing.assert_allclose(values().iloc[:, 0], result.value)
+
+
+def test_a_funds_weights_can_be_tracked():
+    fund = pd.Series([30, 25, 20, 10, 10, 5], PRICES.columns, name="Weight (%)")
+    fund.to_csv("fund.csv", index_label="Ticker")
+    succeed("backtest", "prices.csv", "--max-assets", 2, "--track-weights", "fund.csv", *HERE)
+    result = backtest(LAM(max_assets=2), PRICES, track_weights=fund)
+    np.testing.assert_allclose(values(), np.column_stack([result.value, result.tracked_value]))
+
+
+def test_a_total_loss_in_a_file_of_returns_counts():
+    returns = PRICES.iloc[:, :2].pct_change().iloc[1:]
+    returns.iloc[30:] = 0.0
+    returns.iloc[40, 0] = -1.0
+    returns.to_csv("returns.csv", index_label="Date")
+    succeed(
+        "backtest", "returns.csv", "--kind", "returns", "--model", "equal", "--window", 30, *HERE
+    )
+    assert values().iloc[-1, 0] == pytest.approx(50_000)
+
+
+def test_yearly_options_reach_the_runs(folder):
+    options = ("--index", "index.csv", "--index-yield", "2%", "--periods-per-year", 50)
+    outcome = succeed(
+        "backtest", "prices.csv", "--model", "equal", "--risk-free", "4%", *options, *HERE
+    )
+    assert "--annual-risk-free 0.04" in " ".join(outcome.stderr.split())
+    settings = runs(folder)[0]["settings"]
+    assert (settings["index_yield"], settings["periods_per_year"]) == (0.02, 50)

@@ -111,3 +111,37 @@ def test_nor_does_a_later_index_when_it_is_tracked(seed, row, remove):
     other = backtest(LAM(max_assets=2), prices, index, **rules)
     assert_same_until(prices.index[row], result, other)
     assert other.index_value.equals(result.index_value.iloc[: len(other.value)])
+
+
+@settings(max_examples=12)
+@given(
+    seed=st.integers(0, 1000),
+    row=st.integers(30, 68),
+    change=st.sampled_from(["remove", "blank", "scramble"]),
+    dated=st.booleans(),
+    aim=st.sampled_from([{"target_level": 0.7}, {"max_volatility": 0.5}]),
+    keep_within=st.sampled_from([None, 0.1]),
+)
+def test_nor_do_later_forecasts_or_a_function_or_a_price_that_freezes(
+    seed, row, change, dated, aim, keep_within
+):
+    prices = ragged_prices(seed, "B")
+    prices.iloc[row - 12 :, 3] = 50.0
+    alphas = np.random.default_rng(seed).uniform(0, 0.005, prices.shape)
+    alphas = pd.DataFrame(alphas, prices.index, prices.columns)
+    optimizer = LAM(max_assets=3, keep_within=keep_within, threads=1)
+    result, other = (
+        backtest(
+            optimizer,
+            table,
+            expected_returns=forecasts if dated else lambda returns: returns.tail(5).mean(),
+            window=12,
+            rebalance=6,
+            **aim,
+        )
+        for table, forecasts in [
+            (prices, alphas),
+            (altered(prices, row, change), altered(alphas, row, change).clip(upper=0.02)),
+        ]
+    )
+    assert_same_until(prices.index[row], result, other)

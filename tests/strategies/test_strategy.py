@@ -145,3 +145,100 @@ def test_bad_set_ups_are_refused():
     cerebro.broker.setcommission(commission=2, margin=100)
     with pytest.raises(ValueError, match="stocklike=True"):
         run(cerebro, LAMStrategy)
+
+
+def with_bars(frames, **options):
+    cerebro = bt.Cerebro(stdstats=False, **options)
+    for ticker, bars in frames.items():
+        cerebro.adddata(bt.feeds.PandasData(dataname=bars), ticker)
+    return cerebro
+
+
+def closes_only(prices):
+    return {ticker: closes.to_frame("close") for ticker, closes in prices.items()}
+
+
+@pytest.mark.parametrize("lines", [["close"], ["open", "high", "low", "close"]])
+def test_slippage_is_a_cost_whatever_the_next_bar_does(lines):
+    cerebro = with_bars({t: pd.DataFrame(dict.fromkeys(lines, c)) for t, c in PRICES.items()})
+    cerebro.broker.set_slippage_perc(0.0005)
+    trades = run(cerebro, optimizer=LAM(max_assets=3), **RULES).journal.trades
+    closes = [PRICES.at[trade.date, trade.ticker] for trade in trades.itertuples()]
+    np.testing.assert_allclose(trades["price"], closes * (1 + 0.0005 * np.sign(trades["shares"])))
+
+
+def test_a_fill_that_is_no_number_is_refused():
+    bars = {ticker: pd.DataFrame({"open": c, "close": c}) for ticker, c in PRICES.items()}
+    cerebro = with_bars(bars, cheat_on_open=True)
+    cerebro.broker.set_slippage_perc(0.0005)
+    with pytest.raises(DataError, match="slip_out=True"):
+        run(cerebro, optimizer=EqualWeight(), **RULES)
+
+
+@pytest.mark.filterwarnings("ignore:datetime.datetime.utcnow")
+@pytest.mark.parametrize("preload", [True, False])
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "Australia/Sydney", "America/New_York"])
+def test_zone_aware_feeds_are_dated_in_their_own_zone(zone, preload):
+    prices = random_prices(rows=90, assets=3, freq="B", start="2023-02-01")
+    rules = {"split": "2023-03-30", "rebalance": "monthly"}
+    cerebro = cerebro_on(prices.tz_localize(zone), preload=preload)
+    strategy = run(cerebro, optimizer=EqualWeight(), **rules)
+    assert_same(strategy, backtest(EqualWeight(), prices, cost_bps=10, **rules))
+
+
+def test_a_second_strategy_and_a_second_run_still_see_the_blanks():
+    prices = PRICES.copy()
+    prices.iloc[20:, 2] = np.nan
+    cerebro = with_bars(closes_only(prices))
+    for _ in range(2):
+        cerebro.addstrategy(LAMStrategy, window=12, split="2020-12-31", lag=99)
+    for strategy in cerebro.run():
+        assert list(strategy.journal.weights["A2"]) == [0]
+    assert np.isnan(cerebro.datas[2].close.array[-1])
+
+
+def test_at_the_open_an_order_waits_for_its_feeds_next_bar():
+    prices, opens = PRICES.copy(), PRICES * 1.01
+    prices.iloc[21:23, 0] = np.nan
+    strategy = run(
+        cerebro_on(prices, opens, cheat_on_open=True), optimizer=EqualWeight(), window=20
+    )
+    last = strategy.journal.trades.iloc[-1]
+    assert list(last[["date", "ticker", "price"]]) == [PRICES.index[23], "A0", opens.iloc[23, 0]]
+
+
+@pytest.mark.filterwarnings("ignore:datetime.datetime.utcnow")
+def test_a_resampled_copy_is_not_an_asset():
+    prices = random_prices(freq="B")
+    cerebro = cerebro_on(prices)
+    cerebro.resampledata(cerebro.datas[0], timeframe=bt.TimeFrame.Weeks)
+    with pytest.warns(DataWarning, match="not traded as an asset"):
+        strategy = run(cerebro, optimizer=EqualWeight(), **RULES)
+    assert_same(strategy, backtest(EqualWeight(), prices, cost_bps=10, **RULES))
+
+
+def test_feeds_and_brokers_that_would_give_wrong_fills_are_refused_at_once():
+    def refusal(cerebro):
+        with pytest.raises(ValueError) as caught:
+            run(cerebro, optimizer=EqualWeight(), **RULES)
+        return str(caught.value)
+
+    assert "has no opens" in refusal(with_bars(closes_only(PRICES), cheat_on_open=True))
+    assert "oldest first" in refusal(with_bars(closes_only(PRICES.iloc[::-1])))
+    assert "not returns" in refusal(with_bars(closes_only(PRICES.pct_change())))
+    cerebro = cerebro_on(PRICES)
+    cerebro.broker.set_filler(bt.broker.fillers.FixedSize(size=10))
+    assert "set_filler" in refusal(cerebro)
+    cerebro = cerebro_on(PRICES)
+    cerebro.replaydata(cerebro.datas[0], timeframe=bt.TimeFrame.Months)
+    assert "replaydata" in refusal(cerebro)
+
+
+def test_the_named_strategies_take_forecasts_a_benchmark_and_lots():
+    alphas = pd.Series(np.linspace(0.001, 0.006, 6), PRICES.columns)
+    limits = {"max_assets": 3, "keep_within": 0.1, "half_life": 8}
+    rules = RULES | {"expected_returns": alphas, "track_weights": alphas, "lot_size": 5}
+    strategy = run(cerebro_on(PRICES), LAMStrategy, max_volatility=0.09, **limits, **rules)
+    assert_same(
+        strategy, backtest(LAM(**limits), PRICES, cost_bps=10, max_volatility=0.09, **rules)
+    )

@@ -1,0 +1,151 @@
+"""Shut exchanges, total losses and prices that have stopped moving."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sparsefolio.datafeeds import DataWarning, load_orlib, simple_returns
+from sparsefolio.datafeeds.returns import compound
+from sparsefolio.optimizers import LAM, EqualWeight, InfeasibleError, Markowitz
+from sparsefolio.strategies import backtest
+from support import DATA, needs_data
+from support.backtests import random_prices, replay
+
+DAILY = random_prices(rows=90, assets=4, freq="B")
+DAYS = DAILY.index
+
+
+def shut(ticker, start, stop):
+    prices = DAILY.copy()
+    prices.loc[DAYS[start:stop], ticker] = np.nan
+    return prices
+
+
+def test_a_purchase_waits_with_its_cash():
+    result = backtest(EqualWeight(), shut("A0", 20, 22), window=20)
+    trades = result.trades.set_index("ticker")
+    assert trades["date"].to_dict() == {
+        "A0": DAYS[22],
+        **dict.fromkeys(["A1", "A2", "A3"], DAYS[20]),
+    }
+    assert trades.at["A0", "price"] == DAILY["A0"].iloc[22]
+    np.testing.assert_allclose(trades["shares"] * trades["price"], 25_000)
+    assert result.turnover.empty
+    assert result.notes == ("Orders waited for the next row with a price: A0.",)
+
+
+def test_a_purchase_that_needs_a_waiting_sale_waits_with_it():
+    members = pd.DataFrame(
+        {"ticker": ["A0", "A1"], "from": [None, DAYS[30]], "to": [DAYS[29], None]}
+    )
+    result = backtest(
+        EqualWeight(), shut("A0", 50, 53), membership=members, window=20, rebalance=30
+    )
+    later = result.trades[result.trades["date"] > DAYS[20]]
+    assert later[["date", "ticker"]].to_numpy().tolist() == [[DAYS[53], "A0"], [DAYS[53], "A1"]]
+    assert result.holdings.at[DAYS[53], "A1"] == pytest.approx(1)
+
+
+@settings(max_examples=15)
+@given(
+    seed=st.integers(0, 1000),
+    optimizer=st.sampled_from([LAM(max_assets=2, threads=1), EqualWeight()]),
+    rules=st.fixed_dictionaries(
+        {
+            "rebalance": st.sampled_from([1, 2, 9]),
+            "lag": st.integers(0, 2),
+            "fee": st.sampled_from([0, 2]),
+            "whole_shares": st.booleans(),
+        }
+    ),
+)
+def test_no_asset_trades_on_a_row_without_its_price(seed, optimizer, rules):
+    prices = DAILY.iloc[:50].mask(np.random.default_rng(seed).random((50, 4)) < 0.2)
+    prices.iloc[0] = DAILY.iloc[0]
+    result = backtest(optimizer, prices, window=10, cost_bps=20, **rules)
+    for trade in result.trades.itertuples():
+        assert trade.price == prices.at[trade.date, trade.ticker]
+    cash, value = replay(prices, result.trades, 100_000)
+    assert cash.min() > -1e-6
+    np.testing.assert_allclose(result.value, value[result.value.index], rtol=1e-10)
+
+
+def test_a_rebalance_that_waited_still_reaches_its_weights():
+    result = backtest(Markowitz(), shut("A1", 49, 52), window=20, rebalance=30)
+    assert result.holdings.loc[DAYS[52]].sum() == pytest.approx(1)
+    np.testing.assert_allclose(result.holdings.loc[DAYS[52]], result.weights.iloc[1], atol=0.02)
+
+
+@pytest.mark.parametrize(("rows", "carry", "barred"), [(9, 5, False), (10, 5, True), (3, 2, True)])
+def test_a_holiday_of_up_to_two_weeks_bars_nothing(rows, carry, barred):
+    result = backtest(EqualWeight(), shut("A0", 30, 30 + rows), window=20, rebalance=1, carry=carry)
+    assert (result.weights["A0"] == 0).any() == barred == (not result.ended.empty)
+    assert any("gap" in note and "A0" in note for note in result.notes) == barred
+
+
+def test_a_late_listing_is_named():
+    (note,) = backtest(EqualWeight(), shut("A0", 0, 15), window=20, rebalance=10).notes
+    assert (
+        note == "Left out until they had a full window of prices: A0 (2 decisions from 2020-01-31)."
+    )
+
+
+@pytest.mark.parametrize("afterwards", [np.nan, 0.0, 0.01])
+@pytest.mark.parametrize("rebalance", [None, 1])
+def test_a_return_of_minus_100_per_cent_wipes_out_the_holding(afterwards, rebalance):
+    returns = simple_returns(DAILY.iloc[:40, :2])
+    returns.iloc[20] = [-1.0, 0.0]
+    returns.iloc[21:, 0] = afterwards
+    result = backtest(EqualWeight(), compound(returns), window=10, rebalance=rebalance)
+    day = returns.index[20]
+    assert result.returns[day] == pytest.approx(-result.holdings["A0"].shift()[day])
+    np.testing.assert_allclose(result.returns.loc[day:][1:], returns["A1"].iloc[21:], atol=1e-9)
+    assert result.notes == ("Lost all their value: A0 (2020-02-03).",)
+
+
+@pytest.mark.parametrize("optimizer", [LAM(max_assets=2), EqualWeight()])
+def test_a_frozen_asset_is_left_out_once_the_past_shows_it(optimizer):
+    with pytest.warns(DataWarning, match=r"stopped moving.*A0 \(4 decisions from 2020-03-13\)"):
+        result = backtest(optimizer, shut("A0", 41, 90).ffill(), window=30, rebalance=10)
+    assert list(result.decisions["eligible"]) == [4, 4, 3, 3, 3, 3]
+
+
+def test_a_frozen_asset_can_be_kept():
+    result = backtest(
+        Markowitz(), shut("A0", 41, 90).ffill(), window=30, rebalance=50, keep_frozen=True
+    )
+    assert result.weights["A0"].iloc[-1] == pytest.approx(1)
+
+
+def test_a_price_that_never_moved_is_not_taken_for_cash_unasked():
+    with pytest.warns(DataWarning, match="name it CASH"):
+        assert backtest(Markowitz(), DAILY.assign(X=37.5)).weights["X"].iloc[0] == 0
+    with pytest.raises(InfeasibleError, match="keep_frozen"):
+        backtest(Markowitz(), DAILY * 0 + 37.5)
+
+
+@pytest.mark.parametrize(
+    "cash",
+    [
+        {"CASH": 100.0},
+        {"VMFXX": 1.0},
+        {"BIL": 91 * 1.0001 ** np.arange(90)},
+        {"BIL": (91 + 0.0008 * np.arange(90)).round(2)},
+        {"BIL": 91 * 1.0001 ** np.arange(90).clip(max=15)},
+    ],
+    ids=["by name", "at par", "accruing", "in cents", "until rates fell to zero"],
+)
+def test_real_cash_can_be_held(cash):
+    result = backtest(Markowitz(), DAILY.assign(**cash), window=30, rebalance=20)
+    assert (result.weights.iloc[:, -1] > 0.95).all()
+
+
+@needs_data
+def test_on_indtrack7_no_decision_predicts_no_risk():
+    prices = load_orlib(DATA / "orlib/indtrack7.txt").prices
+    prices = prices[[*prices.columns[:30], "140", "749", "868"]]
+    with pytest.warns(DataWarning, match="stopped moving.* 140 "):
+        result = backtest(LAM(max_assets=5, effort="search"), prices, window=104, rebalance=13)
+    assert np.sqrt(52 * result.decisions["predicted_risk"].min()) > 0.05
