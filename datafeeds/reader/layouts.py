@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from sparsefolio.datafeeds.errors import DataError, listing
 from sparsefolio.datafeeds.reader.cells import spread
@@ -100,9 +101,9 @@ def _permanent(
     number = next((c for c in columns if is_listed(c.field or c.asset, "permanent")), None)
     if number is None or tickers is None or number == tickers:
         return tickers
-    names, name_codes = region.grid.distinct(region.rows, tickers.position)
-    numbers, number_codes = region.grid.distinct(region.rows, number.position)
-    pairs = np.unique(name_codes * len(numbers) + number_codes)
+    names, name_codes = region.distinct(tickers.position)
+    numbers, number_codes = region.distinct(number.position)
+    pairs = pd.unique(name_codes * len(numbers) + number_codes)
     if ("" not in names and len(pairs) == len(names) == len(numbers)) or "" in numbers:
         return tickers
     name_of, number_of = np.divmod(pairs, len(numbers))
@@ -139,13 +140,13 @@ def _counts_rows(region: Region, column: Column) -> bool:
 
 def _ticker_column(region: Region, columns: list[Column]) -> Column | None:
     """The column that says whose row each is: by its name, or because it tells dates apart."""
-    grid, rows = region.grid, region.rows
-    dates, date_codes = grid.distinct(rows, region.date_column)
+    rows = region.rows
+    dates, date_codes = region.distinct(region.date_column)
     repeats = len(dates) < 0.75 * len(rows)
     numeric = [column for column in columns if column.content == "numbers"]
     has_fields = any(column.field for column in numeric)
     for column in (column for role in ASSET_ROLES for column in columns if column.role == role):
-        texts, _ = grid.distinct(rows, column.position)
+        texts, _ = region.distinct(column.position)
         if not any(texts) or any(re.fullmatch(r"-?\d*[.,]\d+", text) for text in texts[:50]):
             continue  # prices, under a ticker such as CODE
         if not repeats and column.content == "numbers" and len(texts) > 1:
@@ -154,7 +155,7 @@ def _ticker_column(region: Region, columns: list[Column]) -> Column | None:
             return column
     for column in columns:
         if repeats and column.content == "text" and not _is_aside(column):
-            _, codes = grid.distinct(rows, column.position)
+            _, codes = region.distinct(column.position)
             if len(np.unique(codes * len(dates) + date_codes)) > 0.95 * len(rows):
                 return column
     return None
@@ -198,9 +199,9 @@ def _best_fields(
         chosen += rivals
     taken = {column.position for column in chosen}
     unknown = [column for column in columns if column.content == "numbers" and not column.role]
-    unknown = [column for column in unknown if not is_listed(column.field, "delisting")]
     if any(column.role in (*BAR_ROLES, Role.OTHER) for column in columns):
         unknown = []
+    unknown = [column for column in unknown if not is_listed(column.field, "crsp_aside")]
     if left := unknown or [c for c in columns if c.coded and c.position not in taken]:
         log.warn(f"read {_names(chosen)} and left out {_names(left)}. To change, give {_NAME_IT}.")
     if len({column.role == Role.ADJUSTED for column in chosen}) > 1:

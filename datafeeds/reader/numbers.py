@@ -62,7 +62,8 @@ def proved_mark(cells: pa.Array, others: pa.Array) -> DecimalMark | None:
     """The decimal mark that the cells prove, or else that the table's other cells do."""
     sample = _bare(cells)
     # A volume such as 12,5M or a change such as +0,4% shows the mark too.
-    for witnesses in (sample, pc.utf8_rtrim(_bare(others), "kmb")):
+    for own in (True, False):
+        witnesses = sample if own else pc.utf8_rtrim(_bare(others), "kmb")
         point, comma = _matches(witnesses, _WITH_POINT), _matches(witnesses, _WITH_COMMA)
         proofs = (point & ~comma).any(), (comma & ~point).any()
         if any(proofs):

@@ -154,7 +154,7 @@ def _first_sheet(sheets: dict[str, Grid], log: Log) -> Iterator[Grid]:
 def _read_region(region: Region, options: ReadOptions, log: Log) -> tuple[pd.DataFrame, bool]:
     """The region's values by date and asset, and whether they had per cent signs."""
     layout = find_layout(region, options, log)
-    texts, codes = region.grid.distinct(region.rows, region.date_column)
+    texts, codes = region.distinct(region.date_column)
     days = parse_dates(texts, options.date_order, log).astype("datetime64[us]")
     dates = pd.DatetimeIndex(days[codes], name="Date")
     numbers = read_numbers(region, list(layout.assets), options, log)
@@ -167,7 +167,7 @@ def _read_region(region: Region, options: ReadOptions, log: Log) -> tuple[pd.Dat
     if layout.ticker_column is None:
         table = pd.DataFrame(values, dates, list(layout.assets.values()), copy=False)
     else:
-        tickers, owners = region.grid.distinct(region.rows, layout.ticker_column)
+        tickers, owners = region.distinct(layout.ticker_column)
         table = pivoted(values[:, 0], days, codes, tickers, owners, options.repeats)
         table = respelled(table, log)
     return table, numbers.percent_signs

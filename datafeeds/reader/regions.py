@@ -1,7 +1,7 @@
 """Where the table lies in a grid: its header rows and its data rows."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -36,6 +36,13 @@ class Region:
     rows: Positions  # those with a date
     date_column: int
     columns: list[int]  # the others
+    _distinct: dict[int, tuple[list[str], Positions]] = field(default_factory=dict, init=False)
+
+    def distinct(self, column: int) -> tuple[list[str], Positions]:
+        """As `Grid.distinct` over all the rows, which several steps ask of one column."""
+        if column not in self._distinct:
+            self._distinct[column] = self.grid.distinct(self.rows, column)
+        return self._distinct[column]
 
     @property
     def has_neighbours(self) -> bool:

@@ -15,6 +15,7 @@ EPOCH = dt.date(1970, 1, 1).toordinal()
 
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30).toordinal()
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[ T]|$)")
+_PRICE = re.compile(r"-?\d{1,3}\.\d*")  # most cells, which a glance rules out
 _BARE = re.compile(r"(\d+)(?:[.,](\d+))?")
 _TIME = re.compile(
     r"(?:[ t,_-]+|(?<=\d):)\d{1,2}[:h]\d\d(?::\d\d)?.*?((?<= )\d{4})?$| \d\d\.\d\d\.\d\d$"
@@ -40,7 +41,11 @@ def readings(text: str) -> Readings:
     """The date in each order. A time and a zone are dropped, which keeps the local date."""
     if iso := _ISO.match(text):
         return _certain(_day(*map(int, iso.groups())))
-    if len(text) > 70 or not any(character.isdigit() for character in text):
+    if (
+        _PRICE.fullmatch(text)
+        or len(text) > 70
+        or not any(character.isdigit() for character in text)
+    ):
         return NO_DATE
     folded = fold(text)
     if quarter := _QUARTER.fullmatch(folded):

@@ -37,6 +37,7 @@ BAR_ROLES = (Role.OPEN, Role.HIGH, Role.LOW)
 FIELD_ROLES = (*PRICE_ROLES, Role.RETURN, *BAR_ROLES, Role.OTHER)
 
 _UNACCENTED = str.maketrans("łøđı", "lodi")
+_WORD = re.compile(r"[^\W_]+")
 _JOINTS = " _.-:/|,'\"()[]"
 
 
@@ -49,7 +50,7 @@ def fold(text: str) -> str:
 
 
 def words_of(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", fold(text))
+    return _WORD.findall(fold(text))
 
 
 @cache
@@ -66,10 +67,15 @@ def key_of(text: str) -> str:
     return "".join(words_of(text))
 
 
+def entries(name: str) -> list[str]:
+    """One list of the vocabulary, as written."""
+    return _lists()[name]
+
+
 @cache
 def listed(name: str) -> frozenset[str]:
     """The keys of one list of the vocabulary."""
-    return frozenset(map(key_of, _lists()[name]))
+    return frozenset(map(key_of, entries(name)))
 
 
 def is_listed(label: str, name: str) -> bool:

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from html.parser import HTMLParser
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sparsefolio.datafeeds.errors import DataError, listing
 from sparsefolio.datafeeds.reader.cells import Grid
 from sparsefolio.datafeeds.reader.options import Log, ReadOptions
@@ -92,6 +94,7 @@ def _xlsx(data: bytes) -> list[_Sheet]:
 
 def _xls(data: bytes) -> list[_Sheet]:
     import xlrd
+    import xlrd.compdoc
 
     def value(cell: Any) -> object:
         if cell.ctype == xlrd.XL_CELL_DATE and 1 <= cell.value < 10**6:
@@ -100,11 +103,22 @@ def _xls(data: bytes) -> list[_Sheet]:
             return xlrd.error_text_from_code[cell.value]
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
+    _check_chains(xlrd.compdoc.CompDoc(data, logfile=io.StringIO()).SSAT)
     book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
     return [
         _Sheet(sheet.name, not sheet.visibility, (map(value, row) for row in sheet.get_rows()))
         for sheet in book.sheets()
     ]
+
+
+def _check_chains(following: list[int]) -> None:
+    """xlrd would follow a ring of short sectors for ever. A sound chain ends below zero."""
+    ends = np.append(np.array(following, dtype=np.int64), -1)
+    ends[(ends < 0) | (ends >= len(following))] = -1
+    for _ in range(len(ends).bit_length()):
+        ends = ends[ends]
+    if (ends >= 0).any():
+        raise ValueError("its sectors form a ring")
 
 
 def _markup(text: bytes) -> list[_Sheet]:

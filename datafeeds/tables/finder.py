@@ -1,5 +1,6 @@
 """Finding the wanted table among a file's sheets, titles, sections and other tables."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 from sparsefolio.datafeeds.errors import DataError, listing, naming
 from sparsefolio.datafeeds.reader.options import option
-from sparsefolio.datafeeds.reader.vocabulary import fold, key_of, listed
+from sparsefolio.datafeeds.reader.vocabulary import fold, is_listed, key_of
 from sparsefolio.datafeeds.tables.labels import (
     DATE,
     GROUP,
@@ -24,6 +25,8 @@ from sparsefolio.datafeeds.tables.labels import (
 )
 from sparsefolio.datafeeds.tables.sheets import Row, Sheet, has_numbers
 
+_TOP_ROWS = 60
+_FIGURE = re.compile(r"^[-$]?\d[-\d.,/]*$", re.MULTILINE)
 _MOST_HEADERS = 2_000  # rows that are tried as one
 
 
@@ -41,6 +44,7 @@ class Table:
     records: list[Record]
     asset: int
     columns: list[int]
+    breaks: Sequence[int] = ()  # the lines in which the header comes again
 
     @property
     def tickers(self) -> list[str]:
@@ -53,7 +57,7 @@ class Table:
     @property
     def is_portfolio(self) -> bool:
         """Whether it says how much of each asset is held, and so may list cash."""
-        return any(field.columns(self.header) for field in (SHARES, WEIGHT, MARKET_VALUE))
+        return _says_how_much(self.header)
 
     def column(self, position: int) -> list[str]:
         return [record.cells[position] for record in self.records]
@@ -141,12 +145,13 @@ class _Search:
     def __init__(self, sheet: Sheet, fields: Sequence[Field]) -> None:
         self._sheet, self._fields = sheet, fields
         self._records = records_of(sheet)
-        labels = set(filter(is_label, {cell for row in sheet.rows for cell in row}))
-        self._labelled = {
-            n: sum(cell in labels for cell in record.cells)
-            for n, record in enumerate(self._records)
-            if not labels.isdisjoint(record.cells)
-        }
+        # Past the top, a row with a number or a date is data, and its names need no look.
+        worded = (
+            (n, sum(map(is_label, row)))
+            for n, (_, row) in enumerate(self._records)
+            if n < _TOP_ROWS or not _FIGURE.search("\n".join(row))
+        )
+        self._labelled = {n: labels for n, labels in worded if labels}
 
     def best(self) -> tuple[tuple[int, ...], Table, bool] | None:
         """The table's rank, the table, and whether other tables were left out."""
@@ -163,7 +168,8 @@ class _Search:
         assets = [n for n in asset_columns(header) if n not in columns] or asset_columns(header)
         asset = next((n for n in assets if any(r.cells[n].strip("-") for r in records)), assets[0])
         earlier = any(n < start and n in ends and self._labelled[n] >= 3 for n in starts)
-        table = Table(self._sheet, header, records, asset, columns)
+        breaks = [self._records[n].line for n in starts if n > start and n in ends]
+        table = Table(self._sheet, header, records, asset, columns, breaks)
         return self._rank(start), table, others or earlier
 
     def _columns(self, field: Field, header: Row) -> list[int]:
@@ -183,9 +189,9 @@ class _Search:
         label = row[assets[0]]
         if label.endswith(":") and labels < 2 and sum(map(bool, row)) > 1:
             return False  # "Ticker Symbol:, SPY" is a title
-        short = label.isupper() and len(label) <= 4
-        if labels < 2 and short and (n or key_of(label) in listed("vague_asset")):
-            return False  # alone, words such as CODE and COIN may well be tickers
+        plain = sum(is_label(cell) and not is_listed(cell, "vague_asset") for cell in row)
+        if _may_be_ticker(label) and plain < (2 if n else 1):
+            return False
         if not all(self._columns(field, row) for field in self._fields):
             return False
         if is_vague(label):
@@ -202,7 +208,8 @@ class _Search:
             (field.rank(row[self._columns(field, row)[0]]) or 0) > 1 for field in self._fields
         )
         prior = any("prior" in fold(cell) for cell in row)  # a table of changes
-        return bool(TRADE.columns(row)) or prior, loose, labels < 3, labels < 2, inexact
+        is_log = bool(TRADE.columns(row)) or prior
+        return is_log, loose, labels < 3, labels < 2, inexact, not _says_how_much(row)
 
     def _is_heading(self, n: int) -> bool:
         """Whether the row starts a table, of any kind."""
@@ -210,7 +217,8 @@ class _Search:
         if labels < 2:
             return False
         row = record.cells
-        names_assets = any(not is_vague(row[column]) for column in asset_columns(row))
+        names = (row[column] for column in asset_columns(row))
+        names_assets = any(not is_vague(name) and not _may_be_ticker(name) for name in names)
         after_a_gap = n == 0 or self._records[n - 1].line < record.line - 1
         wordy = sum(is_label(cell) and len(cell) > 4 for cell in row)
         dated = bool(DATE.columns(row))
@@ -239,6 +247,15 @@ class _Search:
             elif arrange:
                 records.append(record if arrange is list else record._replace(cells=arrange(row)))
         return records, others
+
+
+def _says_how_much(header: Row) -> bool:
+    return any(field.columns(header) for field in (SHARES, WEIGHT, MARKET_VALUE))
+
+
+def _may_be_ticker(cell: str) -> bool:
+    """As CODE, SYM and COIN may, though they also name columns."""
+    return cell.isupper() and len(cell) <= 4
 
 
 def _rearranging(own: Row, header: Row) -> Callable[[Row], Row]:

@@ -7,6 +7,7 @@ from sparsefolio.datafeeds.errors import DataError, listing
 from sparsefolio.datafeeds.files import StrPath
 from sparsefolio.datafeeds.reader.numbers import numeric_texts
 from sparsefolio.datafeeds.reader.options import ReadOptions, option
+from sparsefolio.datafeeds.reader.spellings import is_date
 from sparsefolio.datafeeds.tables.finder import (
     Record,
     Table,
@@ -39,12 +40,14 @@ def load_tickers(
     """
     with reading(path, ReadOptions(encoding=encoding, sheet=sheet, column=column)) as sheets:
         table = find_table(sheets, ()) if column is None else _named_column(sheets, column)
-        if not table or not table.records:
+        if not table or not (table.records or any(table.header[1:])):
             table = _headerless(sheets[0])
         if table:
             with within(table):
                 found = screened(table, tickers, portfolio=table.is_portfolio).tickers
             found = [ticker.partition(" #")[0] for ticker in found]
+            if sum(map(_is_wordy, found)) > len(found) / 2 and tickers is None:
+                table.sheet.log.warn(f"it lists names, not tickers, such as {found[0]!r}.")
         else:
             found = _plain_list(sheets[0])
             matches = match_spellings(found, [] if tickers is None else tickers)
@@ -76,22 +79,25 @@ def _groups(table: Table) -> dict[str, str]:
     names = table.column(table.columns[0])
     spelled = _one_spelling(table, [name for name in names if not is_blank(name)])
     groups: dict[str, str] = {}
-    shared = []
+    shared: dict[str, int] = {}
     for line, ticker, name in zip(table.lines, table.tickers, names, strict=True):
         if (group := spelled.get(name)) and groups.setdefault(ticker, group) != group:
             if not table.is_portfolio:
                 raise DataError(
                     f"{ticker} is in both {groups[ticker]} and {group}, in line {line}. Keep one."
                 )
-            shared.append(ticker)  # a world fund has one ticker on several exchanges
+            shared[ticker] = line  # a world fund has one ticker on several exchanges
     if shared:
-        table.sheet.log.warn(f"left out {listing(dict.fromkeys(shared))}, being in several groups.")
+        table.sheet.log.warn(f"left out {listing(shared)}, being in several groups.")
     if not groups:
         label = table.header[table.columns[0]] or "group"
         raise DataError(
             f"it gives no ticker a group: the column {label} is blank. Use a file that has them, "
             f"or name another column with {option('column', 'NAME')}."
         )
+    if len(rivals := GROUP.columns(table.header)) > 1 and table.sheet.options.column is None:
+        others = listing(table.header[n] for n in rivals if n != table.columns[0])
+        table.sheet.log.tell(f"grouped by {table.header[table.columns[0]]}, and not by {others}.")
     return {ticker: group for ticker, group in groups.items() if ticker not in shared}
 
 
@@ -128,11 +134,12 @@ def _headerless(sheet: Sheet) -> Table | None:
     if len(records) < 2 or sheet.grid.separator == " ":
         return None
     columns = [[row[n] for _, row in records] for n in range(sheet.grid.width)]
-    numeric = [numeric_texts(cells).mean() > 0.8 for cells in columns]
+    numeric = [numeric_texts(cells[1:]).mean() > 0.8 for cells in columns]
     worded = [sum(map(_is_wordy, cells)) > len(cells) / 2 for cells in columns]
     if not any(worded) and (not any(numeric) or numeric[0]):
         return None
     codes = [n for n, cells in enumerate(columns) if not worded[n] and all(cells)]
+    codes = [n for n in codes if numeric[n] or not is_date(columns[n][-1])]
     codes = [n for n in codes if len(set(columns[n])) > 0.9 * len(records)]
     if not (codes := [n for n in codes if not numeric[n]] or [n for n in codes if n == 0]):
         raise DataError(

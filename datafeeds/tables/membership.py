@@ -68,7 +68,8 @@ def load_membership(
                 "it says when each ticker joined, but has no end column. Today's members are only "
                 f"the survivors, so those that left are needed too. {_LAYOUTS}"
             )
-        if table := bare_table(sheets, [FROM, TO]):
+        table = bare_table(sheets, [FROM, TO])
+        if table and not any(map(_is_day, table.tickers)):
             return _spells(table, tickers)
         raise DataError(f"it needs a header row. {_LAYOUTS}")
 
@@ -107,6 +108,12 @@ def _listed(table: Table) -> list[Snapshot]:
     dates, asset = table.columns[0], table.asset
     spills = not any(table.header[asset + 1 :])
     records = [r for r in table.records if sum(map(bool, r.cells)) > 1 or is_date(r.cells[dates])]
+    for column, label in enumerate(table.header):
+        flags = {row[column].lower() for _, row in records} if label else set()
+        if len(flags) > 1 and flags <= _FLAGS.keys():
+            table.sheet.log.warn(f"took a 0 or false under {label} to mean no member.")
+            records = [record for record in records if _FLAGS[record.cells[column].lower()]]
+            break
     cells = replace(table, records=records).tickers
     spaced = sum(" " in cell and "," not in cell for cell in cells) > len(cells) / 2
     return [

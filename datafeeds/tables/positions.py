@@ -21,6 +21,9 @@ from sparsefolio.datafeeds.tables.labels import (
     TRADE,
     WEIGHT,
     Field,
+    Naming,
+    asset_columns,
+    naming_of,
 )
 from sparsefolio.datafeeds.tables.screen import Tickers, screened
 from sparsefolio.datafeeds.tables.sheets import reading
@@ -55,7 +58,7 @@ def load_holdings(
         with within(table):
             _check_trades(table)
             table = _latest(screened(table, tickers, portfolio=True), AS_OF)
-            return _amounts(table, "shares").groupby(level=0, sort=False).sum()
+            return _added(table, _amounts(table, "shares"))
 
 
 def load_weights(
@@ -81,7 +84,7 @@ def load_weights(
         table = by_weight or by_value or required_table(sheets, [WEIGHT])
         with within(table):
             table = _latest(screened(table, tickers, portfolio=True), DATE)
-            weights = _amounts(table, "weight", slight=True).groupby(level=0, sort=False).sum()
+            weights = _added(table, _amounts(table, "weight", slight=True))
             if not 0 < (total := weights.sum()) < np.inf:
                 raise DataError("it gives no ticker a weight above zero.")
             whole = any(0.95 < total / scale < 1.02 for scale in (1, 100))
@@ -140,6 +143,20 @@ def _amounts(table: Table, name: str, *, slight: bool = False) -> pd.Series:
             f"{way_out}: write zero or more, or delete the row."
         )
     return pd.Series(values, pd.Index(table.tickers, name="ticker"), name=name)
+
+
+def _added(table: Table, amounts: pd.Series) -> pd.Series:
+    """Each ticker's sum, with a warning where its rows may not be lots of one holding."""
+    if amounts.index.has_duplicates:
+        doubts = {"in several tables": np.searchsorted(table.breaks, table.lines).tolist()}
+        for column in asset_columns(table.header):
+            if naming_of(table.header[column]) == Naming.NAME:
+                doubts["under several names"] = list(map(str.upper, table.column(column)))
+        for doubt, marks in doubts.items():
+            counts = pd.Series(marks, amounts.index).groupby(level=0, sort=False).nunique()
+            if len(spread := counts.index[counts > 1]):
+                table.sheet.log.warn(f"it has {listing(spread)} {doubt}, which were added up.")
+    return amounts.groupby(level=0, sort=False).sum()
 
 
 def _check_trades(table: Table) -> None:

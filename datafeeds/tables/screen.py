@@ -4,10 +4,18 @@ import re
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import replace
 from enum import StrEnum
+from functools import cache
 
 from sparsefolio.datafeeds.errors import DataError, counted, listing
-from sparsefolio.datafeeds.reader.spellings import is_bare_number, is_date
-from sparsefolio.datafeeds.reader.vocabulary import fold, key_of, listed, units, words_of
+from sparsefolio.datafeeds.reader.vocabulary import (
+    entries,
+    fold,
+    is_listed,
+    key_of,
+    listed,
+    units,
+    words_of,
+)
 from sparsefolio.datafeeds.tables.finder import Record, Table
 from sparsefolio.datafeeds.tables.labels import SECURITY_TYPE, Naming, asset_columns, naming_of
 from sparsefolio.datafeeds.tables.sheets import Row, has_numbers
@@ -16,11 +24,15 @@ from sparsefolio.datafeeds.tickers import match_spellings, spellings
 Tickers = Iterable[Hashable] | None
 
 # NA is a ticker, and North America.
-_BLANK = re.compile(r"[-\u2013\u2014.?*_ ]*|#.*|n/a|n\.a\.|null|<na>|nan", re.IGNORECASE)
+_BLANK = re.compile(
+    r"[-\u2013\u2014.?*_ ]*|#n/a.*|#\S+[!?]|n/a|n\.a\.|null|<na>|nan", re.IGNORECASE
+)
 _UNLISTED = re.compile(r"\d{7}D")  # Bloomberg's stand-in for a ticker
 _OPTION = re.compile(
     r"-?[A-Z.]{1,6}\d? ?\d{6}[CP][\d.]+|\S+ \S*\d\S* \$?[\d.]+ (C|P|CALL|PUT)", re.I
 )
+_SPACED_CODE = re.compile(r"[\w./&^=-]{1,20}( \w{1,3}){0,2}( equity)?", re.IGNORECASE)
+_DAY = re.compile(r"\d{1,4}([-./])\d\d?\1\d{2,4}( .*)?")
 _MONEY_FUND = re.compile(r"money (market|mkt)|\bmmkt\b|\bcsh fnd\b|fdic.insured|\bsweep\b")
 _FUTURE = re.compile(r"\be-?mini\b")
 
@@ -96,7 +108,10 @@ def _report(table: Table, left: dict[Kind, list[str]]) -> None:
     ]
     if parts:
         log = table.sheet.log
-        harmless = left.keys() <= {Kind.TOTAL, Kind.REMARK}
+        # A fund may be called "Total Bond", so only a plain total is left out without a doubt.
+        harmless = left.keys() <= {Kind.TOTAL, Kind.REMARK} and not any(
+            fold(name).startswith("total ") for name in left[Kind.TOTAL]
+        )
         (log.tell if harmless else log.warn)(f"left out {'; '.join(parts)}.")
 
 
@@ -126,14 +141,16 @@ class _Judge:
         if self._is_total(record, ticker):
             self._section = ""
             return Kind.TOTAL
-        if row[0].startswith("# ") or (filled == 1 and self._is_remark(ticker)):
-            self._section = key_of("".join(row))
+        comment = row[0].startswith("# ") or (ticker[:1] == "#" and not is_blank(ticker))
+        if comment or (filled == 1 and self._is_remark(ticker)):
+            self._section = "".join(row)
             return Kind.REMARK
         if self._portfolio and (kind := self._other_holding(row, ticker)):
             return kind
         if is_blank(ticker) or _UNLISTED.fullmatch(ticker) or self._is_prose(ticker):
             figures = [row[n] for n in self._table.columns] or row
-            return Kind.NAMELESS if has_numbers(figures) and filled > 1 else Kind.REMARK
+            counts = (filled > 1 and has_numbers(figures)) or (self._width == 1 and " " in ticker)
+            return Kind.NAMELESS if counts else Kind.REMARK
         return None
 
     def _is_total(self, record: Record, ticker: str) -> bool:
@@ -145,14 +162,16 @@ class _Judge:
         if ticker.isupper() and len(ticker) <= 4:  # SUM is a ticker, unless it ends the table
             alone = not any(row[n] for n in self._names)
             return fold(ticker) in totals and alone and record.line == self._last
-        return _says_total(ticker) if self._coded else key_of(ticker) in totals
+        if self._coded and self._portfolio and not ticker.isalnum():
+            return _says_total(ticker)
+        return key_of(ticker) in totals
 
     def _is_remark(self, ticker: str) -> bool:
         """Whether a cell alone in its row is a heading or a notice, and not a ticker."""
         if not ticker or ticker in self._known:
             return not ticker
         if self._width == 1:
-            return self._is_prose(ticker)
+            return False
         if not (ticker[0].isalnum() or ticker[0] == "^"):
             return True
         if " " in ticker:
@@ -164,32 +183,36 @@ class _Judge:
         """Whether it is a sentence in a column of codes. "AAPL US Equity" is a code."""
         if not self._coded or " " not in ticker or ticker in self._known:
             return False
-        return not re.fullmatch(r"[\w./&-]{1,12}( \w{1,3}){1,2}( equity)?", ticker, re.IGNORECASE)
+        if self._width == 1:
+            return not _SPACED_CODE.fullmatch(ticker.partition(" #")[0])
+        return ticker.count(" ") >= 3 or ": " in ticker
 
     def _other_holding(self, row: Row, ticker: str) -> Kind | None:
         if ticker in self._summed and fold(row[self._level]) == "lot":
             return Kind.LOT
-        if ticker[:1].isdigit() and not is_bare_number(ticker) and is_date(ticker):
+        if _DAY.fullmatch(ticker):
             return Kind.LOT  # under its position, and named by the day it was bought
         names = [row[n] for n in self._names if n != self._table.asset and not is_blank(row[n])]
         types = [row[n] for n in self._types]
+        if ticker.isalnum() and not any(map(_hints, (ticker, self._section, *names, *types))):
+            return None
         name = fold(" ".join(names))
-        classes = {self._section, *map(key_of, types)}
+        classes = set(map(key_of, [self._section, *types]))
         if classes & listed("derivative") or _OPTION.fullmatch(ticker) or _FUTURE.search(name):
             return Kind.DERIVATIVE
         return Kind.CASH if self._is_cash(ticker, names, types) else None
 
     def _is_cash(self, ticker: str, names: list[str], types: list[str]) -> bool:
         """USD and CASH are also tickers, and a type of "Cash" may be the account's."""
-        named_cash = any(map(_says_cash, names))
+        named_cash = any(_says_cash(name) or fold(name) == f"{fold(ticker)} cash" for name in names)
         if ticker in self._known:
             return named_cash and (_says_cash(ticker) or fold(ticker) in units())
         if is_blank(ticker) or fold(ticker).lstrip("$") in units():
-            if named_cash or any(map(_says_cash, types)):
+            if named_cash:
                 return True
         elif _says_cash(ticker):
             return named_cash or not names or not ticker.isalpha() or not ticker.isupper()
-        classes = [self._section, *(kind for kind in types if key_of(kind) not in listed("cash"))]
+        classes = [kind for kind in (self._section, *types) if not is_listed(kind, "cash")]
         name = fold(" ".join(names if self._coded else [ticker, *names]))
         money_fund = _MONEY_FUND.search(name) and "etf" not in name.split()
         return bool(money_fund) or ticker.endswith("**") or any(map(_says_cash, classes))
@@ -200,14 +223,26 @@ def _holds_words(table: Table, column: int) -> bool:
     cells = [
         row[column]
         for _, row in table.records[:200]
-        if row[column] and (len(table.header) == 1 or len(row) - row.count("") > 1)
+        if row[column] and (sum(map(bool, table.header)) == 1 or len(row) - row.count("") > 1)
     ]
-    spaced = sum(" " in cell for cell in cells)
+    spaced = sum(" " in cell for cell in cells[:-1] or cells)  # the last may be a footer
     naming = naming_of(table.header[column])
     if column != table.asset and (naming or 0) >= Naming.NAME:
         return True
     by_ticker = naming is not None and naming < Naming.IDENTIFIER
     return spaced > len(cells) * (0.75 if by_ticker else 0.3)
+
+
+def _hints(cell: str) -> bool:
+    """A glance at whether the cell may speak of cash or a derivative. Most do not."""
+    return not cell.isascii() or _hint().search(cell.lower()) is not None
+
+
+@cache
+def _hint() -> re.Pattern[str]:
+    phrases = (text for name in ("cash", "cash_holding", "derivative") for text in entries(name))
+    words = {max(words_of(phrase), key=len) for phrase in phrases}
+    return re.compile("|".join([*words, r"mini|mmkt|csh|fdic|sweep|\d{6}[cp]"]))
 
 
 def _says_total(cell: str) -> bool:

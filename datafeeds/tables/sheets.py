@@ -29,7 +29,8 @@ from sparsefolio.datafeeds.reader.options import Log, ReadOptions, option
 from sparsefolio.datafeeds.reader.sources import sources
 from sparsefolio.datafeeds.reader.spellings import is_date
 from sparsefolio.datafeeds.reader.text import GUESSED, SEPARATORS, bare_lines, commonest_separator
-from sparsefolio.datafeeds.tables.labels import is_label, naming_of
+from sparsefolio.datafeeds.reader.vocabulary import ASSET_ROLES, role_of
+from sparsefolio.datafeeds.tables.labels import is_label
 
 logger = logging.getLogger("sparsefolio.datafeeds")
 
@@ -56,6 +57,8 @@ class Sheet:
     def numbers(self, texts: Sequence[str]) -> Numbers:
         """The texts as numbers, by the decimal mark that they or the sheet's other cells show."""
         cells = pa.array(texts, pa.large_string())
+        if not re.search("[.,]", "".join(texts)):  # no mark to decide on
+            return parse_numbers(cells, "point")
         mark = decimal_mark(cells, self.grid.everything(), self.options.decimal, self.log)
         return parse_numbers(cells, mark)
 
@@ -135,5 +138,4 @@ def _find_separator(text: str) -> str:
     # Titles and names have spaces too, so spaces separate only where nothing else can.
     if most:
         return max(counts, key=counts.__getitem__)
-    one_column = any(naming_of(line) is not None and labels(" ") < 2 for line in bare[:10])
-    return "," if one_column or any(line.lower() == "ticker symbol" for line in bare) else " "
+    return "," if any(role_of(line) in ASSET_ROLES for line in bare[:10]) else " "

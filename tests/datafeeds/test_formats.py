@@ -8,10 +8,12 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+import xlwt
 
 from sparsefolio.datafeeds import DataError, DataWarning, load_prices
 from sparsefolio.datafeeds.files import atomic_write
 from sparsefolio.datafeeds.reader import sources
+from sparsefolio.datafeeds.reader.workbooks import _check_chains
 
 PRICES = pd.DataFrame(
     {"NA": [1.234, 1.25, 1.305], "0700": [np.nan, 985.0, 1005.0], "BRK.B": [1 / 3, 0.35, 0.3]},
@@ -121,3 +123,45 @@ def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path, sav
         draft.write_text("half")
         raise KeyboardInterrupt
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_an_old_workbook(tmp_path):
+    book = xlwt.Workbook()
+    book.add_sheet("About").write(0, 0, "Notes")
+    sheet, as_date = book.add_sheet("Prices"), xlwt.easyxf(num_format_str="DD/MM/YY")
+    for column, name in enumerate(["Date", *PRICES]):
+        sheet.write(0, column, name)
+    for row, (date, values) in enumerate(PRICES.iterrows(), 1):
+        sheet.write(row, 0, date.to_pydatetime(), as_date)
+        for column, value in enumerate(values, 1):
+            sheet.write(row, column, None if np.isnan(value) else value)
+    book.save(tmp_path / "prices.xls")
+    assert_read(tmp_path / "prices.xls")
+
+
+def test_markup_that_passes_for_a_workbook(saved):
+    assert_read(saved(PRICES.reset_index().to_html(index=False, float_format=str), "prices.xls"))
+    cell = '<ss:Cell{}><ss:Data ss:Type="{}">{}</ss:Data></ss:Cell>'.format
+    rows = [
+        cell("", "String", "Date") + cell("", "String", "A&B") + cell("", "String", "C"),
+        cell("", "DateTime", "2024-01-30T00:00:00.000") + cell(' ss:Index="3"', "Number", 985),
+        cell("", "String", "Jan 31, 2024") + cell("", "Number", 1.234) + cell("", "Number", 990),
+    ]
+    table = "".join(f"<ss:Row>{row}</ss:Row>" for row in rows)
+    text = f'\ufeff\ufeff<?xml version="1.0"?><ss:Worksheet ss:Name="NAV"><ss:Table>{table}'
+    prices = load_prices(saved(text, "fund.xls"), sheet="NAV")
+    assert prices.fillna(0).to_dict("list") == {"A&B": [0, 1.234], "C": [985, 990]}
+
+
+def test_an_error_names_its_sheet_and_the_others(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
+        PRICES.assign(NA=[0.1, -0.1, 0.2]).to_excel(book, sheet_name="Rates")
+        PRICES.to_excel(book, sheet_name="Stocks")
+    with pytest.raises(DataError, match=r"sheet 'Rates': .*negative.*: Stocks.*sheet=\"NAME\""):
+        load_prices(path)
+
+
+def test_a_workbook_whose_sectors_form_a_ring_is_refused():
+    _check_chains([1, 2, -2, -1])
+    with pytest.raises(ValueError, match="ring"):
+        _check_chains([1, 2, 0, -2])

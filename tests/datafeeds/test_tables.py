@@ -1,8 +1,13 @@
 import pandas as pd
 import pytest
 
-from sparsefolio.datafeeds import DataError, load_groups, load_holdings, load_membership
-from sparsefolio.datafeeds.tables import load_tickers
+from sparsefolio.datafeeds import (
+    DataError,
+    load_groups,
+    load_holdings,
+    load_membership,
+    load_tickers,
+)
 
 
 @pytest.mark.parametrize(
