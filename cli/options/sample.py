@@ -127,6 +127,9 @@ def estimate(
     if options.factor_model and rules.track:
         raise ValueError("With --factor-model, give the index's weights as --track-weights.")
     if options.factor_model and not (source.prices or source.tickers):
+        for name in ("index", "start", "end", "fill_gaps", "drop_suspects"):
+            if vars(source)[name]:
+                raise ValueError(f"{flag_of(name)} needs prices. Give them, or leave it out.")
         market = Market(options.factor_model.name, None)
     else:
         market = load_market(source)

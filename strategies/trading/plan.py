@@ -142,7 +142,7 @@ def plan_orders(
         sizing = replace(sizing, lots=lots)
     sized = _sized(sizing, account, weights.reindex(tickers, fill_value=0.0).to_numpy())
     notes = (*priced.doubts, *sized.notes)
-    if sized.breaks_limits:
+    if sized.breaks_limits or (sized.notes and sizing.lots is not None):
         warnings.warn(" ".join(sized.notes), DataWarning, stacklevel=2)
     date = None if priced.day is None else pd.Timestamp(priced.day)
     plan = _plan(account, sized.orders, tickers)

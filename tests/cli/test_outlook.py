@@ -114,6 +114,7 @@ def test_a_factor_model_alone_has_no_returns_to_aim_for(covariance):
     assert document["yearly_mean"] is None
     for command in (["optimize", "--max-sharpe"], ["frontier"]):
         assert "needs --expected-returns" in refusal(*command, "--factor-model", "risk")
+    assert "--end needs prices" in refusal("optimize", "--factor-model", "risk", "--end", 2020)
 
 
 def test_a_frontier_follows_the_forecasts():

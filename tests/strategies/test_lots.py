@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from sparsefolio.datafeeds import DataError, DataWarning
 from sparsefolio.optimizers import LAM, Exposure, Group, Markowitz
-from sparsefolio.strategies import plan_orders
+from sparsefolio.strategies import backtest, plan_orders
+from support.backtests import random_prices
 
 TICKERS = list("ABCD")
 PRICES = pd.Series({"A": 10.0, "B": 20.0, "C": 5.0})
@@ -85,7 +86,9 @@ def test_the_lots_are_the_nearest_of_all_that_keep_the_limits(seed, costs, least
     kept = ((after == 0) | (after >= low)).all(axis=1) & (after <= high).all(axis=1)
     kept &= (after[:, 2] > 0) & (np.abs(after[:, :2].sum(axis=1) - pair + 0.03) <= 0.05)
     kept |= not limited
-    assert ["No whole lots can" in str(one.message) for one in caught] == [True] * (not kept.any())
+    said = " ".join(str(one.message) for one in caught)
+    assert ("No whole lots can" in said) == (not kept.any())
+    assert ("stays in cash" in said) == (amounts[row, :3] == 0).any()
     if kept.any():
         wanted = weights * value_after_exact_orders(weights, held * prices, cash, rate, fee)
         distances = np.abs(amounts - wanted).sum(axis=1)
@@ -104,10 +107,11 @@ def test_where_no_lots_keep_a_floor_the_ceilings_are_still_kept():
 
 def test_lots_keep_an_exposure_and_a_least_number_of_assets():
     weights, trading = pd.Series({"A": 0.7, "B": 0.05, "C": 0.25}), {"cash": 1e4, "lot_size": 100}
-    assert shares(plan_orders(weights, PRICES, **trading)) == {"A": 700, "C": 500}
     beta = Exposure("beta", {"A": 2, "B": 1, "C": 0.1}, max_total=1.3)
-    plan = plan_orders(weights, PRICES, optimizer=Markowitz(exposures=[beta]), **trading)
-    assert shares(plan) == {"A": 600, "C": 500}
+    for model, expected in ((None, 700), (Markowitz(exposures=[beta]), 600)):
+        with pytest.warns(DataWarning, match="No whole lot of B fits its weight"):
+            plan = plan_orders(weights, PRICES, optimizer=model, **trading)
+        assert shares(plan) == {"A": expected, "C": 500}
     assert shares(plan_orders(weights, PRICES, optimizer=LAM(min_assets=3), **trading))["B"] == 100
 
 
@@ -127,6 +131,16 @@ def test_single_shares_keep_the_limits_unless_that_would_leave_an_asset_out():
     equal, halves = LAM(min_weight=0.5, max_weight=0.5), pd.Series({"A": 0.5, "B": 0.5})
     with pytest.warns(DataWarning, match="break the limits.* below min_weight"):
         assert shares(plan_orders(halves, PRICES, cash=1001, optimizer=equal)) == {"A": 50, "B": 25}
+
+
+def test_a_backtest_buys_the_same_lots():
+    prices, model = random_prices(), Markowitz(max_weight=0.25)
+    trading = {"cash": 50_000, "cost_bps": 10, "fee": 2, "lot_size": 10, "min_order_value": 100}
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        result = backtest(model, prices, window=59, **trading)
+        plan = plan_orders(result.weights.iloc[0], prices, optimizer=model, **trading)
+    assert len(plan.orders) >= 4
+    pd.testing.assert_frame_equal(plan.orders, result.trades.drop(columns="date"))
 
 
 def test_an_account_of_millions_of_lots():
