@@ -40,8 +40,8 @@ def value_chart(runs: Sequence[Run]) -> Markup:
     """The value of every curve, and below it the drawdown."""
 
     def draw(above: Axes, below: Axes) -> None:
-        draw_values(above, runs)
-        _draw_curves(below, runs, lambda curve: curve.performance.drawdown, width=0.9)
+        draw_values(above, runs, _thinned)
+        _draw_curves(below, runs, lambda curve: _thinned(curve.performance.drawdown), width=0.9)
         depth = min(below.dataLim.y0, -0.01)
         below.set(ylim=(1.05 * depth, -0.02 * depth), ylabel="Drawdown")
         percent_axis(below.yaxis)
@@ -51,14 +51,22 @@ def value_chart(runs: Sequence[Run]) -> Markup:
     return chart(draw, description, (WIDE[0], 5.4), heights=(7, 3))
 
 
-def draw_values(axes: Axes, runs: Sequence[Run]) -> None:
+def draw_values(
+    axes: Axes, runs: Sequence[Run], rows_of: Callable[[pd.Series], pd.Series] = pd.Series.copy
+) -> None:
     """Every curve from the first run's capital, so that other capitals do not hide it."""
     capital = runs[0].performance.capital
-    _draw_curves(axes, runs, lambda c: c.performance.value * capital / c.performance.capital)
+    _draw_curves(
+        axes, runs, lambda c: rows_of(c.performance.value) * (capital / c.performance.capital)
+    )
     axes.axhline(capital, color=MUTED, linewidth=0.6, zorder=1)
     axes.set_ylabel("Value")
     low, high = axes.dataLim.intervaly
-    if low > 0 and high > _LOG_SCALE_ABOVE * low:
+    if (
+        low > 0
+        and not any(run.performance.ruined for run in runs)
+        and high > _LOG_SCALE_ABOVE * low
+    ):
         axes.set(yscale="log", ylabel="Value, on a log scale")
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
         axes.yaxis.set_minor_formatter(NullFormatter())
@@ -148,7 +156,7 @@ def _draw_curves(
     axes: Axes, runs: Sequence[Run], series_of: Callable[[Curve], pd.Series], width: float = 1.3
 ) -> None:
     for curve in [*runs, *indices_of(runs)]:
-        series = _thinned(series_of(curve))
+        series = series_of(curve)
         bold = 1 if isinstance(curve, Run) else 1.35
         curve.pen.draw(axes, series.index, series, linewidth=width * bold)
     axes.margins(x=0)

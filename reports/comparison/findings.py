@@ -10,6 +10,8 @@ from sparsefolio.reports.comparison.pairs import Comparison, Pair, RiskCompariso
 from sparsefolio.reports.comparison.runs import Run, all_have_sharpe
 from sparsefolio.reports.rendering.pages import capital, gap, number, percent
 
+_RISKS = {"variance": "variance", "cvar": "CVaR", "mad": "MAD"}
+
 
 class Finding(NamedTuple):
     topic: str
@@ -61,7 +63,11 @@ def _limit(sharpes: Sequence[Comparison], risks: Sequence[RiskComparison]) -> Fi
         "worse for the risk": [one for one in sharpes if one.lead < 0],
     }
     counts = {effect: sum(one.significant for one in some) for effect, some in effects.items()}
-    clear = [f"{effect} in {count} of {len(risks)}" for effect, count in counts.items() if count]
+    clear = [
+        effect if count == len(risks) else f"{effect} in {count} of {len(risks)}"
+        for effect, count in counts.items()
+        if count
+    ]
     answer = "No clear effect" if any(one.test for one in risks) else "Too short to tell"
     risk = _span(percent(end(one.excess for one in risks), 1, "+") for end in (min, max))
     sharpe = _span(number(end(one.lead for one in sharpes), sign="+") for end in (min, max))
@@ -103,7 +109,8 @@ def _proof(runs: Sequence[Run]) -> Finding | None:
     else:
         answer = f"{proved:,} of {total:,} proved optimal"
         worst = max((run for run in limited if len(run.gaps)), key=lambda run: run.gaps.max())
-        better = "more return" if worst.seeks_return else "less risk"
+        risk = _RISKS[worst.optimizer.risk_measure]
+        better = "more expected return" if worst.seeks_return else f"less {risk}"
         detail = f"A better one could have had at most {gap(worst.gaps.max())} {better}, in sample."
     if kept:
         detail += " That is before keep_within gave up a little, to trade less."

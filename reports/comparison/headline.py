@@ -8,7 +8,7 @@ from sparsefolio.reports.comparison.runs import Run, all_have_sharpe
 from sparsefolio.reports.rendering.pages import capital, percent
 
 HIGH_YIELD = 0.05  # a year: what a price index of a generous market leaves out
-LUCK, DIVIDENDS, SURVIVORS = "luck", "the index's missing dividends", "survivorship bias"
+LUCK, DIVIDENDS, SURVIVORS = "luck", "missing dividends", "survivorship bias"
 
 
 def on_tracking(closest: Run, errors: Mapping[Run, float]) -> str:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 
-import numpy as np
 import pandas as pd
 
 from sparsefolio.reports.comparison.pairs import Comparison, Pair, RiskComparison
@@ -113,7 +112,9 @@ def _run_figures(run: Run) -> dict[str, object]:
 def risk_pairs(run: Run) -> pd.DataFrame:
     """Predicted and realised risk, for the decisions that were held long enough to have both."""
     risks = run.result.decisions[["predicted_risk", "realised_risk"]].astype(float)
-    return risks.replace([np.inf, -np.inf], np.nan).dropna()  # a total loss has no log return
+    if run.performance.ruined:  # a total loss has no log return
+        risks = risks[risks.index < run.performance.returns.idxmin()].iloc[:-1]
+    return risks.dropna()
 
 
 def _test_figures(pair: Pair, seen: float, names: Sequence[str]) -> dict[str, object]:

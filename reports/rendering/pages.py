@@ -42,6 +42,11 @@ def percent(value: float, digits: int = 2, sign: str = "") -> str:
     return number(100 * value, digits, sign) + "%" if math.isfinite(value) else MISSING
 
 
+def weight(value: float) -> str:
+    """With one decimal, or with as many as it takes not to look like zero."""
+    return percent(value, max(1, math.ceil(-math.log10(100 * value))) if value > 1e-9 else 1)
+
+
 def money(value: float) -> str:
     return number(value, 0 if abs(value) >= 100 or value == 0 else 2)
 
@@ -106,17 +111,8 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters: list[Callable[..., str]] = [
-        number,
-        percent,
-        money,
-        gap,
-        p_value,
-        day,
-        counted,
-        capital,
-    ]
-    filters += [period_name, frequency_name, rows_a_year]
+    filters: list[Callable[..., str]] = [number, percent, weight, money, gap, p_value, counted]
+    filters += [capital, day, period_name, frequency_name, rows_a_year]
     environment.filters.update({function.__name__: function for function in filters})
     environment.globals.update(version=version, MISSING=MISSING)
     return environment

@@ -34,6 +34,10 @@ _SECTIONS = (
     ("Best Day", "Worst Day", "Best Month", "Worst Month", "Best Year", "Worst Year"),
     ("Win Day", "Win Month", "Win Quarter", "Win Year"),
 )
+# These rest on a mean return, which says nothing after a total loss.
+_AFTER_RUIN = dict.fromkeys(
+    (*_SECTIONS[2], "Kelly Criterion", "Expected Daily", "Expected Monthly"), MISSING
+)
 
 
 class Drawdown(NamedTuple):
@@ -114,14 +118,12 @@ def _quantstats_rows(performance: Performance) -> dict[str, str]:
         "Max Consecutive Losses": number(stats.consecutive_losses(returns), 0),
         "Expected Daily": percent(stats.expected_return(returns)),
     }
-    if performance.ruined:  # these rest on a mean return, which can be positive all the same
-        rows |= dict.fromkeys(("Sortino", "Smart Sortino", "Omega", "Kelly Criterion"), MISSING)
-    elif performance.varies:
+    if performance.varies:
         rows["Prob. Sharpe Ratio"] = percent(stats.probabilistic_sharpe_ratio(returns, **terms))
         rows["Smart Sharpe"] = number(stats.smart_sharpe(returns, **terms))
         rows["Skew"] = number(stats.skew(returns))
         rows["Kurtosis"] = number(stats.kurtosis(returns))
-    return rows | _calendar_rows(returns)
+    return rows | _calendar_rows(returns) | (_AFTER_RUIN if performance.ruined else {})
 
 
 def _calendar_rows(returns: pd.Series) -> dict[str, str]:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sparsefolio.datafeeds.periods import row_label
+from sparsefolio.datafeeds.plausibility import is_ruin
 from sparsefolio.optimizers import InfeasibleError, Optimizer, Portfolio, SolveError
 from sparsefolio.optimizers.progress import Callback
 from sparsefolio.strategies.inputs import Inputs
@@ -98,7 +99,9 @@ class Walk:
     def returns(self, track: Track, first: int, last: int) -> Floats:
         """Between two rows, of the kind that was estimated on, and net of what is tracked."""
         rows = first + sampled_rows(self.dates[first : last + 1], self.settings)
-        own = period_returns(np.array(track.values)[rows - track.start], self.settings)
+        values = np.array(track.values)[rows - track.start]
+        own = period_returns(values, self.settings)
+        own[is_ruin(values[:-1], values[1:])] = -1  # which has no logarithm
         if not self.tracking:
             return own
         return own - period_returns(self.history.index_closes(rows), self.settings)

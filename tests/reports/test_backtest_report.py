@@ -15,6 +15,7 @@ from sparsefolio.reports.comparison import report as backtest_report
 from sparsefolio.reports.comparison.charts import _thinned
 from sparsefolio.reports.comparison.paper_grid import write_value_grid
 from sparsefolio.reports.comparison.plot import plot_backtest
+from sparsefolio.reports.rendering.pages import weight
 from sparsefolio.reports.tearsheet import sheet
 from sparsefolio.strategies import backtest
 from support.backtests import average_of, random_prices
@@ -206,9 +207,43 @@ def test_only_the_limited_models_proofs_are_counted(report, results):
     assert "proved optimal" not in report(results[2:]).text
 
 
+def test_a_deliberate_excess_is_no_failure_of_the_solver(report):
+    result = backtest(LAM(max_assets=3, keep_within=0.2), PRICES, INDEX, **RULES)
+    assert result.decisions["excess"].max() > 0.01
+    page = report([result])
+    assert "All 4 proved optimal" in page.text
+    assert "held on purpose" in page.text
+    assert page.table("Worst gap")[result.label]["Worst gap"] == "none"
+
+
+def test_the_gap_of_the_most_return_is_one_of_return(report):
+    forecasts = dict(zip(PRICES, np.linspace(0.001, 0.003, 6), strict=True))
+    result = backtest(
+        LAM(max_assets=3), PRICES, max_volatility=0.25, expected_returns=forecasts, **RULES
+    )
+    text = report([replace(result, decisions=result.decisions.assign(gap=0.02))]).text
+    for part in ("2.00% more expected return", "forecasts by ticker", "taken on trust"):
+        assert part in text
+    assert "cut the predicted risk" not in text
+
+
+@pytest.mark.parametrize("index", [None, INDEX], ids=["alone", "beside an index"])
+def test_a_benchmarks_weights_are_what_is_followed(report, tmp_path, index):
+    weights = {"A0": 0.5, "A1": 0.3, "A2": 0.2}
+    result = backtest(LAM(max_assets=2), PRICES, index, track_weights=weights, **RULES)
+    active = result.returns - PRICES.pct_change()[list(weights)] @ pd.Series(weights)
+    error = active.std() * 52**0.5
+    page = report([result])
+    assert f"followed the benchmark, with a tracking error of {error:.2%}" in page.text
+    assert page.table("Predicted")["LAM K=2"]["Measure"] == "Volatility against the benchmark"
+    assert read(tmp_path / "summary.csv").index[-1] == ("Benchmark" if index is None else "Index")
+    assert ("index" in page.text.lower()) == (index is not None)
+
+
 def test_a_strip_below_one_per_cent_has_a_decimal(report):
     result = backtest(EqualWeight(), random_prices(rows=12, assets=400))
     assert "A full strip is 0.3%." in report([result]).text
+    assert weight(1 / 5000) == "0.02%"
 
 
 def test_a_stated_yield_replaces_the_caution_on_dividends(report, results):
@@ -283,7 +318,8 @@ def test_a_total_loss_is_said_first_and_wins_nothing(tmp_path):
     assert written.headline.startswith("Gone lost everything. Of the rest: Poor did not beat")
     row = Page(written.path).table("Total return")["Gone"]
     assert row["Total return"] == row["Return a year (CAGR)"] == row["Worst drawdown"] == "-100.00%"
-    assert np.isnan(written.summary.loc["Gone", "sharpe"])
+    assert written.summary.loc["Gone", ["sharpe", "realised_risk"]].isna().all()
+    assert "log scale" not in written.path.read_text(encoding="utf-8")
     for path in tmp_path.rglob("*.html"):
         assert not re.search(r"\b(nan|inf|None)\b", Page(path).text)
 

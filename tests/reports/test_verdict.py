@@ -50,7 +50,7 @@ def test_the_headline_claims_no_more_than_the_test_found(edges, expected):
 @pytest.mark.parametrize(
     ("edges", "index_yield", "members", "expected"),
     [
-        ([DIVIDENDS], None, True, "The index's missing dividends could explain why A led it."),
+        ([DIVIDENDS], None, True, "Missing dividends could explain why A led it."),
         ([DIVIDENDS], 0, True, "A beat it, by more than luck would explain."),
         ([DIVIDENDS], 0.035, True, "A did not beat it, though the shortfall could be luck."),
         ([CLEARLY], None, True, "A beat it, by more than luck would explain."),
@@ -65,8 +65,7 @@ def test_the_headline_claims_no_more_than_the_test_found(edges, expected):
             [BARELY, DIVIDENDS],
             None,
             False,
-            "Luck, the index's missing dividends or survivorship bias could explain why both runs "
-            "led it.",
+            "Luck, missing dividends or survivorship bias could explain why both runs led it.",
         ),
     ],
 )

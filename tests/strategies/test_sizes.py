@@ -86,6 +86,14 @@ def test_sizes_that_the_limits_rule_out_are_named():
     assert "K=1 and 2." in found.notes[-1].replace(",", " and")
 
 
+def test_a_total_loss_counts_as_minus_100_per_cent():
+    prices = PRICES.copy()
+    prices.iloc[50, 0], prices.iloc[51:, 0] = prices.iloc[49, 0] * 1e-12, np.nan
+    found = compare_sizes(LAM(max_assets=1, include=["A0"]), prices, window=30, rebalance=100)
+    returns = [*np.log(PRICES["A0"]).diff().iloc[31:50], -1, *[0] * 20]
+    assert found.table["realised_risk"].item() == pytest.approx(np.std(returns, ddof=1) * 52**0.5)
+
+
 def test_a_frozen_price_is_left_out_and_a_late_one_waits():
     prices = PRICES.copy()
     prices.iloc[10:, 0], prices.iloc[:20, 1] = prices.iloc[10, 0], np.nan
