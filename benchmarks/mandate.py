@@ -48,7 +48,7 @@ class Fund:
 
     assets: int = 3000
     max_assets: int = 100
-    tracking_error: float = 0.03  # a year
+    tracking_error: float = 0.02  # a year
     seed: int = 0
     threads: int | None = None
 

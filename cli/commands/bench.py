@@ -22,7 +22,7 @@ HELP = "Reproduce the paper's tables, and race other solvers."
 
 LimitedName = StrEnum("LimitedName", "lam lacvar lamad")
 Method = StrEnum("Method", "search balanced prove approximate")
-Peer = StrEnum("Peer", "highs scip gurobi cplex")
+Peer = StrEnum("Peer", "highs scip gurobi cplex skfolio")
 
 Models = Annotated[
     list[LimitedName] | None,
@@ -144,7 +144,7 @@ def peers(
         list[Peer] | None,
         Option(
             metavar="NAME",
-            help="highs, scip, gurobi or cplex. Repeatable.",
+            help="highs, scip, gurobi, cplex, or skfolio on the daily market. Repeatable.",
             show_default="all installed",
         ),
     ] = None,
@@ -157,20 +157,29 @@ def peers(
     threads: Annotated[int, Option(metavar="N", min=1, help="For every solver.")] = 1,
 ) -> None:
     """The same points proved by SCIP, Gurobi, CPLEX and HiGHS. By default on the DAX."""
+    from sparsefolio.benchmarks import daily_race
     from sparsefolio.benchmarks.peers import plan
 
-    benchmark = plan(
-        sets.folder,
-        models=_distinct(model or (["lam"] if mandate else LimitedName)),
-        sets=sets.names,
-        max_assets=run.sizes(),
-        solvers=_distinct(solver),
-        points=points,
-        time_limit=time_limit,
-        threads=threads,
-        mandate=mandate,
-    )
-    run_benchmark(benchmark, run.out / ("peers-mandate.csv" if mandate else "peers.csv"))
+    solvers, races = _distinct(solver), {}
+    if solvers != ["skfolio"]:
+        races["peers-mandate.csv" if mandate else "peers.csv"] = plan(
+            sets.folder,
+            models=_distinct(model or (["lam"] if mandate else LimitedName)),
+            sets=sets.names,
+            max_assets=run.sizes(),
+            solvers=[name for name in solvers if name != "skfolio"],
+            points=points,
+            time_limit=time_limit,
+            threads=threads,
+            mandate=mandate,
+        )
+    narrowed = solvers or model or mandate or sets.names
+    if "skfolio" in solvers or (not narrowed and daily_race.is_possible(sets.folder)):
+        races["peers-skfolio.csv"] = daily_race.plan(
+            sets.folder, max_assets=run.sizes(10), time_limit=time_limit, threads=threads
+        )
+    for file_name, benchmark in races.items():
+        run_benchmark(benchmark, run.out / file_name)
 
 
 def scale(
@@ -243,7 +252,7 @@ def mandate(
     assets: Annotated[int, Option(metavar="N", min=100, help="In the market.")] = 3000,
     tracking_error: Annotated[
         float, Option(metavar="SHARE", min=0, max=1, help="The yearly cap, as a fraction.")
-    ] = 0.03,
+    ] = 0.02,
     seed: Annotated[int, Option(metavar="N", min=0, help="Of the market.")] = 0,
     patience: Annotated[
         float, Option(metavar="TIMES", min=0, help="SCIP's time, as a multiple of ours.")

@@ -18,6 +18,9 @@ class Matrix:
     def variances(self) -> Floats:
         return self.values.diagonal().copy()
 
+    def times(self, weights: Floats) -> Floats:
+        return self.values @ weights
+
     def of(self, weights: Floats) -> float:
         held = np.flatnonzero(weights)
         return max(float(weights[held] @ self.values[np.ix_(held, held)] @ weights[held]), 0.0)
@@ -51,6 +54,9 @@ class Factors:
     def variances(self) -> Floats:
         return np.asarray(np.einsum("ij,ij->i", self.loadings, self.loadings) + self.specific)
 
+    def times(self, weights: Floats) -> Floats:
+        return self.loadings @ (weights @ self.loadings) + self.specific * weights
+
     def of(self, weights: Floats) -> float:
         held = np.flatnonzero(weights)
         exposures = weights[held] @ self.loadings[held]
@@ -71,6 +77,12 @@ class Relative:
     covariance: Matrix | Factors
     benchmark: Floats
     unexplained: float = 0.0
+
+    @property
+    def variances(self) -> Floats:
+        shared = self.covariance.times(self.benchmark)
+        common = self.benchmark @ shared + self.unexplained
+        return np.maximum(self.covariance.variances - 2 * shared + common, 0)
 
     def of(self, weights: Floats) -> float:
         return self.covariance.of(weights - self.benchmark) + self.unexplained

@@ -32,6 +32,7 @@ class Market:
     returns: Floats | None = None
     periods: pd.Index | None = None
     unforecast: tuple[Hashable, ...] = ()
+    relative: bool = False  # whether there is an index or a benchmark
 
     @cached_property
     def unit(self) -> float:
@@ -67,6 +68,7 @@ def read_market(
         raise ValueError("Give track, an index's returns, or track_weights, not both.")
     read = _from_moments if isinstance(data, Moments) else _from_returns
     market, benchmark = read(data, track, track_weights, estimator or Estimator())
+    market = replace(market, relative=track is not None or benchmark is not None)
     if expected_returns is None:
         return market
     forecasts, unforecast = _forecasts(expected_returns, market)

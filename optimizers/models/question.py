@@ -1,6 +1,7 @@
 """One call's data and limits: from the user's units to the solvers', and back with checks."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,12 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsefolio.datafeeds.errors import DataError
+from sparsefolio.datafeeds.periods import periods_per_year
 from sparsefolio.optimizers.checks import check_count, check_number, check_share
 from sparsefolio.optimizers.errors import SolveError
 from sparsefolio.optimizers.estimates.market import Market
 from sparsefolio.optimizers.limits import diagnosis
 from sparsefolio.optimizers.limits.mandate import Mandate
-from sparsefolio.optimizers.results import OPTIMAL_GAP, Frontier, Portfolio
+from sparsefolio.optimizers.results import OPTIMAL_GAP, Frontier, Landscape, Portfolio
 from sparsefolio.optimizers.solvers import convex, feasibility
 from sparsefolio.optimizers.solvers.kernels.compiler import Floats
 from sparsefolio.optimizers.solvers.kernels.limits import DUST, FEASIBILITY, Limits
@@ -131,10 +134,23 @@ class Question:
         table = columns | {"status": status, "n_assets": (weights > 0).sum(axis=1)}
         rank = np.argsort(np.argsort(targets, kind="stable"))
         table = {name: column[rank] for name, column in (table | {"efficient": efficient}).items()}
+        points, weights = pd.DataFrame({"target": targets} | table), weights[rank]
         return Frontier(
-            pd.DataFrame({"target": targets} | table),
-            pd.DataFrame(weights[rank], columns=self.market.tickers, copy=False),
+            points,
+            pd.DataFrame(weights, columns=self.market.tickers, copy=False),
+            self._landscape(points["risk"], weights),
         )
+
+    def _landscape(self, risks: pd.Series, weights: Floats) -> Landscape:
+        market, per_year, variances = self.market, None, risks
+        if not isinstance(self.measure.scaled, Variance):
+            variances = pd.Series(map(market.covariance.of, weights)).where(risks.notna())
+        alone = {"expected_return": market.mean, "volatility": market.covariance.variances**0.5}
+        assets = pd.DataFrame(alone, market.tickers).drop(list(market.unforecast))
+        if market.periods is not None:
+            with suppress(DataError):  # the rows are not dates
+                per_year = periods_per_year(market.periods)
+        return Landscape(variances**0.5, assets, per_year, market.relative)
 
     def _checked(self, problem: Problem, answers: Answers) -> tuple[Floats, dict[str, Floats]]:
         """Take nothing on trust: check every limit, and work each risk out again."""
