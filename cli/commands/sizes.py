@@ -46,7 +46,7 @@ def sizes(
         ),
     ] = None,
     membership: Annotated[
-        Path | None, Option(metavar="FILE", help="The index's members at each date.")
+        Path | None, Option(metavar="FILE", help="The index's members, as for backtest.")
     ] = None,
     out: Annotated[
         Path, Option(metavar="DIR", help="The folder for the page and its CSV file.")

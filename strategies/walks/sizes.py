@@ -98,13 +98,16 @@ class SizeStudy(Shown):
         enough, best, risks = self.enough, self.best, self.table["realised_risk"]
         own = f"its {self.measure} was {percent(risks[enough])}"
         if enough < best:
-            return (
+            text = (
                 f"K={enough} is the smallest that cannot be told from the best: {own}, against "
                 f"{percent(risks[best])} at K={best}."
             )
-        rest = ", and no smaller K came close" if best > risks.index[0] else ""
-        more = " A larger K may do better still." if best == self.table.index[-1] else ""
-        return f"K={best} did best{rest}: {own}.{more}"
+        else:
+            rest = ", and no smaller K came close" if best > risks.index[0] else ""
+            text = f"K={best} did best{rest}: {own}."
+        if self.table["excess_low"][best] > 0:
+            text += " With no limit it was clearly lower, so a larger K may do better."
+        return text
 
     def spelled(self) -> pd.DataFrame:
         """The main figures as text, for each K and then for no limit."""
@@ -144,8 +147,8 @@ def compare_sizes(
             Without a `split` or a `window` it starts halfway, and without `rebalance` it decides
             about twenty times.
     """
-    model = _searcher(optimizer, settings)
     market = Inputs.of(prices, index, membership, expected_returns, track_weights)
+    model = _searcher(optimizer, settings, market.prices.shape[1])
     walk = Walk(model, market, settings)
     _check_length(walk.returns_ahead)
 
@@ -165,7 +168,7 @@ def compare_sizes(
     return _study(model, walk)
 
 
-def _searcher(optimizer: Optimizer, settings: Mapping[str, Any]) -> LimitedModel:
+def _searcher(optimizer: Optimizer, settings: Mapping[str, Any], assets: int) -> LimitedModel:
     if not isinstance(optimizer, LimitedModel):
         raise ValueError("Comparing sizes takes a limited model: LAM, LACVaR or LAMAD.")
     given = optimizer.settings() | dict(settings)
@@ -175,6 +178,7 @@ def _searcher(optimizer: Optimizer, settings: Mapping[str, Any]) -> LimitedModel
                 f"With {name} every K needs a search of its own. Leave it out, or backtest "
                 "several values of max_assets."
             )
+    optimizer = replace(optimizer, max_assets=min(optimizer.max_assets, assets))
     return optimizer if optimizer.effort == "prove" else replace(optimizer, effort="search")
 
 

@@ -10,8 +10,8 @@ import pytest
 
 from sparsefolio.datafeeds import log_returns
 from sparsefolio.optimizers import LAM, Markowitz
-from sparsefolio.reports import write_frontier_report, write_report
-from sparsefolio.strategies import backtest
+from sparsefolio.reports import write_frontier_report, write_report, write_sizes_report
+from sparsefolio.strategies import backtest, compare_sizes
 from support.backtests import average_of, random_prices
 from support.reports import HOSTILE, Page
 
@@ -39,6 +39,8 @@ def folder(tmp_path_factory):
     write_report([replace(first, label=HOSTILE), second], folder, title=HOSTILE)
     frontiers = [(model, model.frontier(log_returns(prices), points=5)) for model in models]
     write_frontier_report(frontiers, folder / "frontier", title=HOSTILE)
+    study = compare_sizes(LAM(max_assets=2), prices)
+    write_sizes_report(study, folder / "sizes", title=HOSTILE)
     return folder
 
 
@@ -59,7 +61,9 @@ def browse(tmp_path):
     return browse
 
 
-@pytest.mark.parametrize("name", ["report.html", "tearsheets/b-1-1.html", "frontier/report.html"])
+@pytest.mark.parametrize(
+    "name", ["report.html", "tearsheets/b-1-1.html", "frontier/report.html", "sizes/report.html"]
+)
 def test_pages_open_without_errors_and_keep_text_as_text(browse, folder, name):
     page, console = browse(folder / name)
     assert console == []

@@ -61,15 +61,17 @@ def test_it_names_the_number_of_assets_that_the_market_was_built_to_need():
 
 
 def test_a_size_that_passes_only_by_being_erratic_is_not_named(study):
-    table = study.table.assign(realised_risk=[0.2, 0.18, 0.15, 0.14], p_value=[0.2, 0.001, 0.3, 1])
+    table = study.table.assign(
+        realised_risk=[0.2, 0.18, 0.15, 0.14], p_value=[0.2, 0.001, 0.3, 1], excess_low=-0.1
+    )
     made = replace(study, table=table)
     assert list(made.readings) == ["too erratic", "riskier", "cannot be told", "the best"]
     assert made.headline == (
         "K=3 is the smallest that cannot be told from the best: its volatility was 15.00%, "
         "against 14.00% at K=4."
     )
-    largest = replace(study, table=table.assign(p_value=[0.001, 0.001, 0.01, 1]))
-    assert largest.headline.endswith("A larger K may do better still.")
+    too_few = replace(study, table=table.assign(excess_low=0.1))
+    assert too_few.headline.endswith("so a larger K may do better.")
 
 
 def test_later_prices_do_not_change_earlier_predictions(study):
@@ -81,8 +83,8 @@ def test_later_prices_do_not_change_earlier_predictions(study):
 
 
 def test_sizes_that_the_limits_rule_out_are_named():
-    found = compare_sizes(replace(MODEL, max_weight=0.4), PRICES, **RULES)
-    assert list(found.table.index) == [3, 4]
+    found = compare_sizes(replace(MODEL, max_assets=100, max_weight=0.4), PRICES, **RULES)
+    assert list(found.table.index) == [3, 4, 5, 6]
     assert "K=1 and 2." in found.notes[-1].replace(",", " and")
 
 
