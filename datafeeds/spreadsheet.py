@@ -1,5 +1,7 @@
 """CSV files that are the same on every machine, and safe to open in a spreadsheet."""
 
+from codecs import BOM_UTF8
+
 import pandas as pd
 
 from sparsefolio.datafeeds.files import StrPath, atomic_write
@@ -19,9 +21,10 @@ def write_csv(table: pd.DataFrame, path: StrPath, *, index: bool = False) -> Non
             cells = [_as_text(cell) for cell in safe.iloc[:, position]]
             safe.isetitem(position, pd.array(cells, dtype=object))
     safe.columns = pd.Index([_as_text(name) for name in safe.columns])
-    text = safe.to_csv(index=False, lineterminator="\n")
     with atomic_write(path) as draft:
-        draft.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+        safe.to_csv(draft, index=False, encoding="utf-8", lineterminator="\n")
+        if not (content := draft.read_bytes()).isascii():
+            draft.write_bytes(BOM_UTF8 + content)
 
 
 def _as_text(cell: object) -> object:
