@@ -88,8 +88,8 @@ def assets_in_view(views: Sequence[View]) -> pd.DataFrame:
     if len(assets) <= FEW_ASSETS:
         return assets
     means, risks = assets["expected_return"], assets["volatility"]
-    lowest = np.fmin(points["expected_return"].min(), means.quantile(0.25))
-    widest = 1.05 * np.fmax(points["volatility"].max(), risks.quantile(0.75))
+    lowest = np.fmin(points["expected_return"].min(), means.quantile(0.05))
+    widest = 1.05 * np.fmax(points["volatility"].max(), risks.quantile(0.95))
     return assets[(means >= lowest) & (risks <= widest)]
 
 
