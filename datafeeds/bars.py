@@ -16,9 +16,10 @@ _FIELD_LAST = re.compile(rf"(?P<ticker>.+?)[ ._:|/-]+(?P<field>{_FIELD})", re.I)
 
 def holds_bars(columns: pd.Index) -> bool:
     """Whether the columns are several fields of each asset, such as its close and its volume."""
-    fields = {field for field, _ in _fields(columns)} - {""}
-    # LOW and OPEN are tickers too.
-    return len(fields) > 1 and not fields <= {"low", "open"}
+    fields = [field for field, _ in _fields(columns) if field]
+    # LOW and OPEN are tickers too, and High Yield is an asset.
+    is_telling = not {*_CLOSES, "volume"}.isdisjoint(fields)
+    return is_telling and len(set(fields)) > 1 and 2 * len(fields) > len(columns)
 
 
 def closes_of(table: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import warnings
 import pandas as pd
 
 from sparsefolio.datafeeds.errors import DataError, DataWarning, counted, listing
+from sparsefolio.datafeeds.intake import tidied
 from sparsefolio.datafeeds.periods import DateLike, between
 from sparsefolio.datafeeds.quality import inspect_prices
 
@@ -20,6 +21,7 @@ def fill_gaps(prices: pd.DataFrame, *, until: DateLike | None = None) -> pd.Data
 
     A gap is interpolated linearly. At either end it takes the nearest price.
     """
+    prices = tidied(prices, _warn)
     missing = between(prices, None, until).isna()
     too_long = (missing.rolling(_LONGEST_GAP + 1).sum() > _LONGEST_GAP).any() | missing.all()
     kept = _without(prices, list(prices.columns[too_long]), "more than two missing prices in a row")
@@ -35,9 +37,14 @@ def fill_gaps(prices: pd.DataFrame, *, until: DateLike | None = None) -> pd.Data
 
 def drop_suspects(prices: pd.DataFrame, *, until: DateLike | None = None) -> pd.DataFrame:
     """Drop the assets in which `inspect_prices` finds a suspect jump."""
+    prices = tidied(prices, _warn)
     findings = inspect_prices(between(prices, None, until))
     suspects = dict.fromkeys(finding.ticker for finding in findings if finding.suspect)
     return _without(prices, list(suspects), "a suspect jump")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=2)
 
 
 def _without(prices: pd.DataFrame, tickers: list[str | None], fault: str) -> pd.DataFrame:

@@ -8,17 +8,20 @@ import pandas as pd
 
 from sparsefolio.datafeeds.bars import closes_of
 from sparsefolio.datafeeds.errors import DataError, listing
-from sparsefolio.datafeeds.periods import row_label
+from sparsefolio.datafeeds.periods import Table, row_label
 from sparsefolio.datafeeds.plausibility import (
     copies_of_index,
     likeness_to_returns,
     named_like_an_index,
 )
-from sparsefolio.datafeeds.rows import doubts_of_spacing, doubts_of_zone, shared_rows
+from sparsefolio.datafeeds.rows import doubts_of_spacing, shared_rows
 
 Warn = Callable[[str], object]
 
 _COMPOUND = "If they are returns, give (1 + returns).cumprod()."
+_NOT_NUMBERS = (
+    "The {} must be a table of numbers, with the dates as its index. Read a file with load_prices."
+)
 _ROWS_TO_COMPARE = 30
 
 
@@ -58,29 +61,32 @@ def checked_closes(data: Any, what: str, warn: Warn) -> pd.DataFrame:
     # A date without any price is a holiday. Without dates, a row is all that marks the time.
     priced = table.notna().any(axis=1)
     table = table[priced if isinstance(table.index, pd.DatetimeIndex) else priced.cummax()]
-    for doubt in doubts_of_zone(table):
-        warn(doubt)
     table = shared_rows(table, warn)
     if len(table) < 2:
         raise DataError(f"The {what} must have at least two rows with a close.")
     if what == "prices":
+        if volumes := [name for name in table.columns if str(name).lower() == "volume"]:
+            warn(f"{listing(volumes)} is traded as an asset. If it is no price, drop that column.")
         for doubt in doubts_of_spacing(table):
             warn(doubt)
     return table
+
+
+def tidied(prices: Table, warn: Warn) -> Table:
+    """Closes, oldest first and one row a period, for functions that keep the user's labels."""
+    prices = _oldest_first(prices)
+    if isinstance(prices, pd.Series):
+        return _floats(prices, "prices")
+    return shared_rows(_floats(closes_of(prices), "prices"), warn)
 
 
 def numbers_by_date(data: Any, what: str, *, bars: bool = False) -> pd.DataFrame:
     """A table of floats, sorted by its dates or row numbers, in which no label is repeated."""
     try:
         table = pd.DataFrame(data)
-        table = (closes_of(table) if bars else table).astype(float)
-    except DataError:
-        raise
     except (TypeError, ValueError):
-        raise DataError(
-            f"The {what} must be a table of numbers, with the dates as its index. "
-            "Read a file with load_prices."
-        ) from None
+        raise DataError(_NOT_NUMBERS.format(what)) from None
+    table = _floats(closes_of(table) if bars else table, what)
     table = table.set_axis(_row_labels(table.index, what)).sort_index()
     for labels in (table.index, table.columns):
         if labels.has_duplicates:
@@ -121,9 +127,53 @@ def without_index(prices: pd.DataFrame, index: pd.Series | None, warn: Warn) -> 
     return prices
 
 
+def _floats(table: Table, what: str) -> Table:
+    try:
+        return table.astype(float)
+    except (TypeError, ValueError):
+        raise DataError(_NOT_NUMBERS.format(what)) from None
+
+
+def _oldest_first(prices: Table) -> Table:
+    """Rows keep their labels. Those that are neither dates nor numbers keep their order."""
+    labels = prices.index
+    if isinstance(labels, pd.MultiIndex):
+        levels = map(labels.get_level_values, range(labels.nlevels))
+        labels = next((level for level in levels if level.dtype.kind == "M"), labels)
+        if labels.has_duplicates:
+            raise DataError(
+                "The prices have several rows a date. Unstack the tickers into columns."
+            )
+    if pd.api.types.is_numeric_dtype(labels):
+        return prices.sort_index() if labels.is_unique else prices
+    dates = labels if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) else _dates_in(labels)
+    if dates is None:
+        return prices
+    if dates.has_duplicates:
+        repeated = listing(map(row_label, labels[dates.duplicated()].unique()))
+        raise DataError(f"{repeated} appears more than once in the prices. Keep one of each.")
+    return prices if dates.is_monotonic_increasing else prices.iloc[dates.argsort()]
+
+
+def _dates_in(labels: pd.Index) -> pd.Index | None:
+    """Text as dates. Day and month can be mistaken, so only ISO dates may be out of order."""
+    for spelling in ("ISO8601", "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y", "mixed"):
+        try:
+            dates = pd.to_datetime(labels, format=spelling, utc=True)
+        except (TypeError, ValueError):
+            continue
+        if spelling == "ISO8601" or dates.is_monotonic_increasing or dates.is_monotonic_decreasing:
+            return dates
+    return None
+
+
 def _row_labels(labels: pd.Index, what: str) -> pd.Index:
     """Dates without a time zone, or whole numbers."""
     if pd.api.types.is_integer_dtype(labels):
+        if len(labels) and labels.min() > 18000000 and labels.max() < 22000000:  # as 20240131
+            days = pd.to_datetime(labels.astype(str), format="%Y%m%d", errors="coerce")
+            if not days.hasnans:
+                return days
         return pd.Index(labels.to_numpy(dtype=np.int64), name=labels.name)
     if isinstance(labels, pd.PeriodIndex):
         labels = labels.end_time.normalize()

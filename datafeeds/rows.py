@@ -25,7 +25,11 @@ def shared_rows(table: pd.DataFrame, warn: Callable[[str], object]) -> pd.DataFr
     The row takes the latest of those dates, so that no value is seen before its time.
     """
     dates, present = table.index, table.notna().to_numpy()
-    if not isinstance(dates, pd.DatetimeIndex) or present.all() or len(dates) < 3:
+    if not isinstance(dates, pd.DatetimeIndex) or len(dates) < 3:
+        return table
+    dates = dates.tz_localize(None)
+    _doubt_zone(dates, present, table.columns, warn)
+    if present.all():
         return table
     fullest = dates[present[:, present.sum(axis=0).argmax()]]
     if len(fullest) < 2:
@@ -57,19 +61,19 @@ def _joined(
             f"{row_label(first.iloc[apart[0]])} and {row_label(last.iloc[apart[0]])}. Each {name} "
             f"is now one row, which is right if all hold the {name}'s last close."
         )
-    return groups.last().set_axis(pd.DatetimeIndex(last.to_numpy(), name=table.index.name))
+    return groups.last().set_axis(pd.DatetimeIndex(last).rename(table.index.name))
 
 
-def doubts_of_zone(table: pd.DataFrame) -> Iterator[str]:
-    """Where daily bars from east of Greenwich seem to have slipped into the day before."""
-    dates = table.index
-    if not isinstance(dates, pd.DatetimeIndex) or not (late := dates.hour >= 10).any():
+def _doubt_zone(
+    dates: pd.DatetimeIndex, present: np.ndarray, tickers: pd.Index, warn: Callable[[str], object]
+) -> None:
+    """Daily bars from east of Greenwich may have slipped into the day before."""
+    if not (late := dates.hour >= 10).any():
         return
-    present = table.notna().to_numpy()
     fridays, sundays = (present[dates.day_of_week == day].sum(axis=0) for day in (4, 6))
     if (early := (sundays >= 2) & (fridays == 0) & ~present[~late].any(axis=0)).any():
-        yield (
-            f"The rows of {listing(table.columns[early])} run from Sunday to Thursday, as if "
+        warn(
+            f"The rows of {listing(tickers[early])} run from Sunday to Thursday, as if "
             "midnight in their own time zone had been turned into UTC. Each close would then be "
             "seen a day early. Date each series in its own zone, with tz_localize(None)."
         )

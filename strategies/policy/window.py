@@ -16,10 +16,11 @@ from sparsefolio.strategies.side_tables import SideTables
 
 
 class Bar(Enum):
-    """Why an asset that has a price cannot be held."""
+    """Why an asset that has had a price cannot be held."""
 
     LATE = "Left out until they had a full window of prices: {names}."
     GAP = "Left out after a gap in their prices longer than carry={carry} allows: {names}."
+    ENDED = "Left out while their series had ended or paused: {names}."
     FROZEN = (
         "Left out because a price that has stopped moving would pass for riskless: {names}. For "
         "cash at a fixed price, name it CASH or give keep_frozen=True."
@@ -40,7 +41,7 @@ class Window:
         per_year: How many such returns make a year. NaN if the dates cannot tell yet.
         expected_returns: Of the eligible assets, NaN where one has no forecast.
         track_weights: Of the eligible assets, summing to 1.
-        barred: Over every ticker: the members that have a price but cannot be held, by cause.
+        barred: Over every ticker: the members that have had a price but cannot be held, by cause.
     """
 
     eligible: Mask
@@ -75,7 +76,8 @@ def window_of(
     rows = window_rows(dates, rules)
     if len(rows) <= (rules.window or FEWEST_RETURNS):
         raise InfeasibleError("The feeds have not yet given a full window of prices.")
-    priced = history.live & (tables.membership.on(dates[-1]) if tables.membership else True)
+    members = tables.membership.on(dates[-1]) if tables.membership else True
+    priced = history.live & members
     eligible = priced & history.complete_since(rows[0])
     if not eligible.any():
         raise InfeasibleError(
@@ -83,7 +85,8 @@ def window_of(
             f"{row_label(dates[rows[0]])}. Give a shorter window."
         )
     late = priced & (history.listed_on > rows[0])
-    barred = {Bar.LATE: late, Bar.GAP: priced & ~eligible & ~late}
+    ended = (history.listed_on >= 0) & ~history.live & ~history.ruined & members
+    barred = {Bar.LATE: late, Bar.GAP: priced & ~eligible & ~late, Bar.ENDED: ended}
     per_year = returns_per_year(dates, rules)
     values = period_returns(history.closes(rows, eligible), rules)
     if not rules.keep_frozen:

@@ -16,7 +16,7 @@ from sparsefolio.strategies.trading.orders import Order
 
 _WARNED = (Bar.FROZEN, Bar.NO_FORECAST)
 _SHORT = (Bar.GAP, Bar.LATE)
-_DETAILED = 6
+_NAMED, _DETAILED = 60, 6
 
 
 class Ending(NamedTuple):
@@ -35,7 +35,7 @@ class Journal:
         values: The broker's value on each row, before that row's orders.
         fills: The orders that the broker executed, each with the row on which it was sent.
         failures: The rows on which there was no portfolio, and why.
-        barred: By cause and column, the rows on which an asset had a price but could not be held.
+        barred: By cause and column, the rows on which an asset could not be held.
         delayed: The columns whose orders had to wait for a price.
         misfits: By row, how orders in lots or of a least value fell short of the weights.
         doubts: Of the units of the rates and forecasts, judged on the first window.
@@ -106,8 +106,9 @@ class Journal:
 
     @property
     def absences(self) -> list[str]:
-        """Notes on the assets that were left out until they had a full window."""
-        return [self._left_out(bar) for bar in _SHORT if bar in self.barred and self.rules.window]
+        """Notes on the assets that were left out for lack of prices."""
+        bars = (*_SHORT, Bar.ENDED) if self.rules.window else (Bar.ENDED,)  # else `warnings` tells
+        return [self._left_out(bar) for bar in bars if bar in self.barred]
 
     def _left_out(self, bar: Bar) -> str:
         tickers, dates = self.history.tickers, self.history.dates
@@ -118,7 +119,7 @@ class Journal:
             else str(tickers[column])
             for place, (column, rows) in enumerate(assets)
         ]
-        return bar.sentence(listing(names, len(names)), self.rules)
+        return bar.sentence(listing(names, _NAMED), self.rules)
 
     def _dates(self, rows: list[int]) -> pd.Index:
         return pd.Index(self.history.dates, name="date")[rows]

@@ -155,6 +155,8 @@ def _notes(journal: Journal, dates: pd.Index) -> list[str]:
     notes += misfits[:_MOST_MISFITS]
     if later := {row for row, _ in journal.misfits[_MOST_MISFITS:]}:
         notes.append(f"There are more such notes on the orders, for {counted(len(later), 'date')}.")
+    if len(unpriced := history.tickers[history.listed_on < 0]):
+        notes.append(f"Left out, with no price on any row: {listing(unpriced)}.")
     if journal.delayed:
         names = listing(history.tickers[sorted(journal.delayed)])
         notes.append(f"Orders waited for the next row with a price: {names}.")

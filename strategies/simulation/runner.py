@@ -176,5 +176,6 @@ class _TableStrategy(OptimizerStrategy):
         self._orderspending.append(order)
 
     def _costs(self) -> Cost:
-        scheme = self.broker.comminfo[None]  # the same for every asset, and with no slippage
-        return lambda _, shares, price: scheme._getcommission(shares, price, True)
+        # The same for every asset, and with no slippage.
+        commission = self.broker.comminfo[None]._getcommission
+        return lambda _, shares, price: commission(shares, price, True)

@@ -4,7 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sparsefolio.datafeeds import DataError, DataWarning, load_sample, log_returns, simple_returns
+from sparsefolio.datafeeds import (
+    DataError,
+    DataWarning,
+    fill_gaps,
+    load_sample,
+    log_returns,
+    simple_returns,
+)
 from sparsefolio.datafeeds.intake import checked_market
 from support.backtests import average_of, random_prices
 
@@ -54,8 +61,9 @@ def test_one_assets_bars_are_one_asset():
         checked(BARS[["Open", "Volume"]])
 
 
-def test_tickers_that_spell_a_field_are_still_assets():
-    prices = PRICES.set_axis(["LOW", "OPEN", "KO"], axis=1)
+@pytest.mark.parametrize("names", [["LOW", "OPEN", "HIGH"], ["High Yield", "Low Vol", "Gold"]])
+def test_tickers_that_spell_a_field_are_still_assets(names):
+    prices = PRICES.set_axis(names, axis=1)
     assert_same(checked(prices)[0], prices)
 
 
@@ -135,3 +143,33 @@ def test_mixed_frequencies_are_doubted():
 
 def test_a_date_without_any_price_is_no_row():
     assert_same(checked(PRICES.asfreq("D"))[0], PRICES)
+
+
+def test_returns_of_series_in_different_zones():
+    zones = {"A0": "America/New_York", "A1": "America/Chicago", "A2": "Asia/Tokyo"}
+    table = pd.DataFrame(
+        {ticker: PRICES[ticker].tz_localize(zone) for ticker, zone in zones.items()}
+    )
+    np.testing.assert_allclose(
+        log_returns(table[["A0", "A1"]].dropna(how="all")), log_returns(PRICES)[["A0", "A1"]]
+    )
+    with pytest.warns(DataWarning, match="A2 run from Sunday to Thursday"):
+        log_returns(table)
+
+
+def test_cleaning_stops_at_its_date_whatever_the_order_of_the_rows():
+    prices = PRICES.copy()
+    prices.iloc[[5, 70], 0] = np.nan
+    with pytest.warns(DataWarning, match="Filled 1 missing"):
+        filled = fill_gaps(prices.iloc[::-1], until=prices.index[40])
+    assert list(filled.index[filled["A0"].isna()]) == [prices.index[70]]
+
+
+def test_tables_of_other_shapes_are_read_or_refused():
+    numbered = PRICES.set_axis(PRICES.index.strftime("%Y%m%d").astype(int))
+    assert list(checked(numbered)[0].index) == list(PRICES.index)
+    assert "Volume is traded as an asset" in checked(PRICES.assign(Volume=1e6))[1]
+    with pytest.raises(DataError, match="Unstack"):
+        log_returns(PRICES.stack())
+    with pytest.raises(DataError, match="dates as its index"):
+        log_returns(PRICES.reset_index())

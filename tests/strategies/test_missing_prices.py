@@ -149,3 +149,15 @@ def test_on_indtrack7_no_decision_predicts_no_risk():
     with pytest.warns(DataWarning, match="stopped moving.* 140 "):
         result = backtest(LAM(max_assets=5, effort="search"), prices, window=104, rebalance=13)
     assert np.sqrt(52 * result.decisions["predicted_risk"].min()) > 0.05
+
+
+def test_an_asset_without_a_price_at_the_only_decision_is_named():
+    notes = backtest(EqualWeight(), shut("A0", 5, 30).assign(X=np.nan), window=20).notes
+    assert [note.partition(": ")[2][:2] for note in notes] == ["X.", "A0"]
+
+
+def test_the_whole_portfolio_can_be_lost():
+    returns = simple_returns(DAILY.iloc[:40, :2]) * [0.01, 1]
+    returns.iloc[20, 0] = -1.0
+    result = backtest(LAM(max_assets=1), compound(returns), window=10, rebalance=5, fee=1)
+    assert 0 <= result.value.iloc[-1] < 1e-6
