@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Hashable, Iterable
 
 from sparsefolio.datafeeds.errors import listing
@@ -46,4 +47,4 @@ def yahoo_spelling(ticker: str) -> str:
 
 
 def _plain(ticker: str) -> str:
-    return _SHARE_CLASS.sub(".", ticker.upper())
+    return _SHARE_CLASS.sub(".", " ".join(unicodedata.normalize("NFC", ticker).upper().split()))

@@ -1,6 +1,7 @@
 """The grid of text cells that every format is turned into."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -54,9 +55,12 @@ class Grid:
         return [tidy(cell) for cell in cells] + [""] * (self.width - len(cells))
 
     def rows(self) -> list[list[str]]:
-        """Every row as `row` gives it, but with one plain space between words."""
+        """Every row as `row` gives it, but with one plain space between words and whole accents."""
         encoded = pc.fill_null(self.everything(), "").dictionary_encode()
-        texts = [" ".join(tidy(text).split()) for text in encoded.dictionary.to_pylist()]
+        texts = [
+            unicodedata.normalize("NFC", " ".join(tidy(text).split()))
+            for text in encoded.dictionary.to_pylist()
+        ]
         cells = [texts[code] for code in encoded.indices.to_numpy().tolist()]
         return [
             cells[start:end] + [""] * (self.width - end + start)

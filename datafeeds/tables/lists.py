@@ -40,8 +40,7 @@ def load_tickers(
     """
     with reading(path, ReadOptions(encoding=encoding, sheet=sheet, column=column)) as sheets:
         table = find_table(sheets, ()) if column is None else _named_column(sheets, column)
-        if not table or not (table.records or any(table.header[1:])):
-            table = _headerless(sheets[0])
+        table = table or _headerless(sheets[0])
         if table:
             with within(table):
                 found = screened(table, tickers, portfolio=table.is_portfolio).tickers

@@ -17,7 +17,13 @@ from sparsefolio.datafeeds.reader.vocabulary import (
     words_of,
 )
 from sparsefolio.datafeeds.tables.finder import Record, Table
-from sparsefolio.datafeeds.tables.labels import SECURITY_TYPE, Naming, asset_columns, naming_of
+from sparsefolio.datafeeds.tables.labels import (
+    SECURITY_TYPE,
+    SHARES,
+    Naming,
+    asset_columns,
+    naming_of,
+)
 from sparsefolio.datafeeds.tables.sheets import Row, has_numbers
 from sparsefolio.datafeeds.tickers import match_spellings, spellings
 
@@ -112,7 +118,9 @@ def _report(table: Table, left: dict[Kind, list[str]]) -> None:
         harmless = left.keys() <= {Kind.TOTAL, Kind.REMARK} and not any(
             fold(name).startswith("total ") for name in left[Kind.TOTAL]
         )
-        (log.tell if harmless else log.warn)(f"left out {'; '.join(parts)}.")
+        held = any(SHARES.rank(table.header[n]) is not None for n in table.columns)
+        hint = " To invest the cash, give cash=AMOUNT." if held and Kind.CASH in left else ""
+        (log.tell if harmless else log.warn)(f"left out {'; '.join(parts)}.{hint}")
 
 
 class _Judge:
