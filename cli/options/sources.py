@@ -7,7 +7,9 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeVar
 
@@ -92,12 +94,22 @@ class FileOptions:
 
         try:
             with warnings.catch_warnings(record=True, action="always") as caught:
-                loaded = load(path, **given, **keywords)
+                loaded = self._from_any_sheet(partial(load, path, **given, **keywords))
         except DataError as error:
             raise DataError(reword(error)) from error
         for warning in caught:
             warnings.warn(reword(warning.message), warning.category, stacklevel=2)
         return loaded
+
+    def _from_any_sheet(self, load: partial[Loaded]) -> Loaded:
+        """--sheet may mean this workbook's, or only that of the prices."""
+        from sparsefolio.datafeeds import DataError
+
+        takes_sheet = "sheet" in inspect.signature(load).parameters
+        if self.sheet and takes_sheet and "sheet" not in load.keywords:
+            with suppress(DataError):
+                return load(sheet=self.sheet)
+        return load()
 
 
 @dataclass(frozen=True)

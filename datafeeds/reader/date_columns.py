@@ -34,7 +34,8 @@ def find_date_columns(grid: Grid) -> list[DateColumn]:
     runs = (_run_of_dates(grid, top, position) for position in _candidates(grid, top))
     if not (found := [column for column in runs if column]):
         return []
-    columns = [min(found, key=lambda column: (not column.named, column.bare))]
+    # Under one-letter names, t is the time, though a volume may spell one too.
+    columns = [min(found, key=lambda c: (not c.named, c.bare, c.bare and c.label != "t"))]
     for column in found:
         if columns[-1].position + 1 < column.position < grid.width - 1 and _alike(
             columns[0], column

@@ -23,6 +23,7 @@ _FIRST_ROWS = 5_000  # nearly always show a dividend, which spares reading the r
 _MOST_ASSETS = 20  # of those that each have their own columns
 _FEWEST_PAIRS = 3  # to tell the unit of the returns by
 _LEAST_GAP = 0.001  # between two returns, beyond the rounding of the prices
+_SPLIT_GAP = 0.15  # shows in any unit
 _HIGHEST_RATE = 25.0  # per cent
 
 
@@ -161,12 +162,13 @@ class _Series:
         pairs = (owners[before] == owners[after]) & (self.dates[before] < self.dates[after])
         pairs &= (prices[before] > 0) & (prices[after] > 0) & np.isfinite(stated[after])
         before, after = before[pairs], after[pairs]
-        if len(after) < _FEWEST_PAIRS:
+        if not len(after):
             return None
         own = prices[after] / prices[before] - 1
         units = (stated[after], stated[after] / 100, np.expm1(np.minimum(stated[after], 50)))
         given = min(units, key=lambda returns: float(np.median(np.abs(returns - own))))
-        excess = np.abs(given - own) - _LEAST_GAP - 0.01 / np.minimum(prices[before], prices[after])
+        least = _LEAST_GAP if len(after) >= _FEWEST_PAIRS else _SPLIT_GAP
+        excess = np.abs(given - own) - least - 0.01 / np.minimum(prices[before], prices[after])
         if excess[n := int(np.argmax(excess))] <= 0:
             return None
         return (

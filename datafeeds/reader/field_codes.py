@@ -1,6 +1,8 @@
 """Headers that name their fields by codes, which elsewhere might be tickers."""
 
 import re
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,11 +26,12 @@ _DATASTREAM = {
 def datastream_columns(header: list[Row], columns: list[Column]) -> list[Column]:
     """The columns, if they are named as 900001(MV) is, and are not all one kind of price."""
     numeric = [column for column in columns if column.content == "numbers"]
-    for row in header:
+    for row in [*_joined_rows(header), *header]:
         first = [row[column.position] for column in numeric[:200]]
         if not any(map(_datastream_field, first)):
             continue
-        named = {c: _datastream_field(row[c.position]) for c in columns if row[c.position]}
+        labelled = [column for column in columns if row[column.position] not in ("", "#ERROR")]
+        named = {column: _datastream_field(row[column.position]) for column in labelled}
         assets = {pair[0] for pair in named.values() if pair}
         # A price has no suffix beside the other fields of its asset.
         pairs = {c: p or (row[c.position], "P") for c, p in named.items()}
@@ -43,6 +46,13 @@ def datastream_columns(header: list[Row], columns: list[Column]) -> list[Column]
                 for c, (asset, field) in pairs.items()
             ]
     return []
+
+
+def _joined_rows(header: list[Row]) -> Iterator[Row]:
+    """A row of field codes and the row of assets above it, as one row of names."""
+    for fields, assets in pairwise(header):
+        if fields[0].lower() in ("field", "datatype"):
+            yield [f"{asset}({field})" for asset, field in zip(assets, fields, strict=True)]
 
 
 def _datastream_field(label: str) -> tuple[str, str] | None:

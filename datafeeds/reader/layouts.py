@@ -94,11 +94,15 @@ def _note_plain_close(columns: list[Column], values: list[Column], log: Log) -> 
             log.note(PLAIN_CLOSE, f"{plain[0].field}, on which orders are sized")
 
 
+def _is_permanent(column: Column) -> bool:
+    return is_listed(column.field or column.asset, "permanent")
+
+
 def _permanent(
     region: Region, columns: list[Column], tickers: Column | None, log: Log
 ) -> Column | None:
     """A permanent number in place of the tickers, if any of those changes, is reused or absent."""
-    number = next((c for c in columns if is_listed(c.field or c.asset, "permanent")), None)
+    number = next(filter(_is_permanent, columns), None)
     if number is None or tickers is None or number == tickers:
         return tickers
     names, name_codes = region.distinct(tickers.position)
@@ -147,7 +151,8 @@ def _ticker_column(region: Region, columns: list[Column]) -> Column | None:
     has_fields = any(column.field for column in numeric)
     for column in (column for role in ASSET_ROLES for column in columns if column.role == role):
         texts, _ = region.distinct(column.position)
-        if not any(texts) or any(re.fullmatch(r"-?\d*[.,]\d+", text) for text in texts[:50]):
+        decimals = any(re.fullmatch(r"-?\d*[.,]\d+", text) for text in texts[:50])
+        if not any(texts) or (decimals and not _is_permanent(column)):
             continue  # prices, under a ticker such as CODE
         if not repeats and column.content == "numbers" and len(texts) > 1:
             continue  # a number for each row, as under "id"
@@ -199,9 +204,9 @@ def _best_fields(
         chosen += rivals
     taken = {column.position for column in chosen}
     unknown = [column for column in columns if column.content == "numbers" and not column.role]
-    if any(column.role in (*BAR_ROLES, Role.OTHER) for column in columns):
-        unknown = []
-    unknown = [column for column in unknown if not is_listed(column.field, "crsp_aside")]
+    is_extract = any(is_listed(label, "permanent") for row in region.header[-1:] for label in row)
+    if is_extract or any(column.role in (*BAR_ROLES, Role.OTHER) for column in columns):
+        unknown = []  # nobody takes these for assets
     if left := unknown or [c for c in columns if c.coded and c.position not in taken]:
         log.warn(f"read {_names(chosen)} and left out {_names(left)}. To change, give {_NAME_IT}.")
     if len({column.role == Role.ADJUSTED for column in chosen}) > 1:

@@ -1,5 +1,6 @@
 """The reader's steps in order, from a path to one table of dates by assets."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -168,6 +169,8 @@ def _read_region(region: Region, options: ReadOptions, log: Log) -> tuple[pd.Dat
         table = pd.DataFrame(values, dates, list(layout.assets.values()), copy=False)
     else:
         tickers, owners = region.distinct(layout.ticker_column)
+        if all(re.fullmatch(r"\d+\.0", ticker) for ticker in tickers):  # as pandas writes PERMNO
+            tickers = [ticker.removesuffix(".0") for ticker in tickers]
         table = pivoted(values[:, 0], days, codes, tickers, owners, options.repeats)
         table = respelled(table, log)
     return table, numbers.percent_signs

@@ -113,6 +113,10 @@ def _data_rows(
         for found in classify(grid.block(undated, columns))
     )
     last = _end_of_table(grid, undated[worded & ~numeric], dated, header)
+    if dates.bare and len(texts[codes[dated[0] - start]]) >= len("202401"):
+        # Years under months or days are a yearly table, with or without a header of its own.
+        years = np.array([len(text) == len("2024") for text in texts])[codes[dated - start]]
+        last = min(last, int(dated[~years][-1]))
     if last < dated[-1]:
         log.warn(f"it holds several tables. Only the first was read, up to line {last + 1}.")
     lost = {}

@@ -139,6 +139,7 @@ class _TableParser(HTMLParser):
         self._rows: list[list[object]] = []
         self._text: list[str] | None = None  # of the open cell
         self._span = 1
+        self._cells = 0
         self._is_number = False
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
@@ -154,7 +155,7 @@ class _TableParser(HTMLParser):
                 self._rows.append([])
             case "td" | "th" | "cell" if self._rows:
                 self._close_cell()
-                self._rows[-1] += [""] * (_count(given.get("index")) - 1 - len(self._rows[-1]))
+                self._add([""] * (_count(given.get("index")) - 1 - len(self._rows[-1])))
                 self._span = _count(given.get("colspan")) or 1 + _count(given.get("mergeacross"))
                 self._text, self._is_number = [], False
             case "data":
@@ -176,8 +177,13 @@ class _TableParser(HTMLParser):
         if self._text is not None:
             text = " ".join("".join(self._text).split())
             spelled = re.sub(THREE_DECIMALS, r"\g<1>0", text) if self._is_number else text
-            self._rows[-1] += [spelled, *[""] * (self._span - 1)]
+            self._add([spelled, *[""] * (self._span - 1)])
             self._text = None
+
+    def _add(self, cells: list[str]) -> None:
+        self._cells += len(cells)
+        check_cells(self._cells)
+        self._rows[-1] += cells
 
 
 def _count(text: str | None) -> int:

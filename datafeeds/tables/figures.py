@@ -8,6 +8,7 @@ import pandas as pd
 
 from sparsefolio.datafeeds.errors import DataError, listing
 from sparsefolio.datafeeds.files import StrPath
+from sparsefolio.datafeeds.reader.date_columns import find_date_columns
 from sparsefolio.datafeeds.reader.kinds import checked_forecasts
 from sparsefolio.datafeeds.reader.numbers import numeric_texts
 from sparsefolio.datafeeds.reader.options import DateOrder, DecimalMark, ReadOptions, Unit, option
@@ -59,10 +60,11 @@ def load_expected_returns(
         column=column,
     )
     with reading(path, options) as sheets:
-        table = find_table(sheets, [FORECAST]) or _figure_table(sheets)
-        if table and not _has_dates(table):
-            with within(table):
-                return _forecasts(table, tickers)
+        if not _starts_with_dates(sheets[0]):
+            table = find_table(sheets, [FORECAST]) or _figure_table(sheets)
+            if table and not _has_dates(table):
+                with within(table):
+                    return _forecasts(table, tickers)
         sheets[0].log.warnings.clear()  # the price reader starts afresh
     dated = read(path, options)
     dated.warn()
@@ -131,6 +133,11 @@ def _is_numeric(table: Table, column: int) -> bool:
     cells = [cell for cell in table.column(column) if cell]
     counts_rows = column < table.asset and not table.header[column]
     return bool(cells) and not counts_rows and bool(numeric_texts(cells).any())
+
+
+def _starts_with_dates(sheet: Sheet) -> bool:
+    """A glance, which spares searching a large table by date for a column of tickers."""
+    return any(dates.position == 0 and not dates.bare for dates in find_date_columns(sheet.grid))
 
 
 def _has_dates(table: Table) -> bool:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from sparsefolio.datafeeds.errors import DataError, listing, naming
 from sparsefolio.datafeeds.reader.options import option
+from sparsefolio.datafeeds.reader.spellings import is_bare_number, is_date
 from sparsefolio.datafeeds.reader.vocabulary import fold, is_listed, key_of
 from sparsefolio.datafeeds.tables.labels import (
     DATE,
@@ -92,7 +93,9 @@ def bare_table(sheets: list[Sheet], fields: Sequence[Field]) -> Table | None:
         filled = [n for n in range(sheet.grid.width) if any(r.cells[n] for r in records)]
         if len(filled) != len(fields) + 1 or sheet.options.column is not None:
             continue
-        top = records[0].cells
+        top, last = records[0].cells, records[-1].cells[filled[0]]
+        if is_date(last) and not is_bare_number(last):
+            continue  # a table of prices
         named = any(field.columns(top) for field in fields) and not has_numbers(top)
         if naming_of(top[filled[0]]) is None and not named:
             return Table(sheet, [""] * len(top), records, filled[0], filled[1:])
@@ -219,10 +222,11 @@ class _Search:
         row = record.cells
         names = (row[column] for column in asset_columns(row))
         names_assets = any(not is_vague(name) and not _may_be_ticker(name) for name in names)
-        after_a_gap = n == 0 or self._records[n - 1].line < record.line - 1
+        before = self._records[n - 1]
+        apart = n == 0 or before.line < record.line - 1 or sum(map(bool, before.cells)) == 1
         wordy = sum(is_label(cell) and len(cell) > 4 for cell in row)
-        dated = bool(DATE.columns(row))
-        sure = (names_assets and wordy) or (wordy >= 2 and (after_a_gap or dated) and labels >= 3)
+        full = labels >= min(3, sum(map(bool, row)))
+        sure = (names_assets and wordy) or (wordy >= 2 and full and (apart or DATE.columns(row)))
         return bool(sure) and not has_numbers(row)
 
     def _gather(self, start: int, ends: set[int]) -> tuple[list[Record], bool]:

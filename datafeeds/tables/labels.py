@@ -8,6 +8,7 @@ from functools import cache, lru_cache
 from sparsefolio.datafeeds.reader.vocabulary import Role, key_of, listed, role_of, units, words_of
 
 _LONGEST = 60
+_LETTER = re.compile(r"[^\W\d_]")
 _TICKER_WORDS = frozenset(("ticker", "symbol"))
 # "Fund Ticker" and "Underlying Symbol" name something else than the row's own asset.
 _OTHERS = frozenset(("fund", "etf", "index", "underlying", "benchmark", "account", "parent"))
@@ -96,7 +97,7 @@ def is_vague(label: str) -> bool:
 @lru_cache(maxsize=50_000)
 def is_label(cell: str) -> bool:
     """Whether the cell is the known name of any column."""
-    if not cell or len(cell) > _LONGEST:
+    if len(cell) > _LONGEST or not _LETTER.search(cell):
         return False
     if cell.isalnum():  # most cells, so the short way
         return key_of(cell) in _all_keys()

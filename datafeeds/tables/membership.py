@@ -68,8 +68,7 @@ def load_membership(
                 "it says when each ticker joined, but has no end column. Today's members are only "
                 f"the survivors, so those that left are needed too. {_LAYOUTS}"
             )
-        table = bare_table(sheets, [FROM, TO])
-        if table and not any(map(_is_day, table.tickers)):
+        if table := bare_table(sheets, [FROM, TO]):
             return _spells(table, tickers)
         raise DataError(f"it needs a header row. {_LAYOUTS}")
 

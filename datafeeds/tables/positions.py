@@ -84,7 +84,7 @@ def load_weights(
         table = by_weight or by_value or required_table(sheets, [WEIGHT])
         with within(table):
             table = _latest(screened(table, tickers, portfolio=True), DATE)
-            weights = _added(table, _amounts(table, "weight", slight=True))
+            weights = _added(table, _amounts(table, "weight", as_weights=True))
             if not 0 < (total := weights.sum()) < np.inf:
                 raise DataError("it gives no ticker a weight above zero.")
             whole = any(0.95 < total / scale < 1.02 for scale in (1, 100))
@@ -129,11 +129,13 @@ def once_each(figures: pd.Series) -> pd.Series:
     return figures[~figures.index.duplicated()]
 
 
-def _amounts(table: Table, name: str, *, slight: bool = False) -> pd.Series:
+def _amounts(table: Table, name: str, *, as_weights: bool = False) -> pd.Series:
     """The wanted column, whose every cell must be a number of zero or more."""
     texts = table.column(table.columns[0])
-    texts = ["0" if slight and _NEXT_TO_NOTHING.fullmatch(text) else text for text in texts]
+    texts = ["0" if as_weights and _NEXT_TO_NOTHING.fullmatch(text) else text for text in texts]
     values = table.sheet.numbers(texts).values
+    if not as_weights:
+        values = np.where(["%" in text for text in texts], np.nan, values)
     if len(bad := np.flatnonzero(~(values >= 0))):
         n = bad[0]
         unit = "shares" if name == "shares" else f"as its {name}"
@@ -161,7 +163,10 @@ def _added(table: Table, amounts: pd.Series) -> pd.Series:
 
 def _check_trades(table: Table) -> None:
     """Adding up a log of trades would count its sales as holdings."""
-    for column in TRADE.columns(table.header):
+    columns = TRADE.columns(table.header)
+    if len(columns) > 1:
+        table.sheet.log.warn("it looks like a log of trades, and may lack what was held before.")
+    for column in columns:
         for line, row in table.records:
             if not listed("sale").isdisjoint(words_of(row[column])):
                 raise DataError(

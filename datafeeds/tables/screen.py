@@ -35,7 +35,7 @@ _BLANK = re.compile(
 )
 _UNLISTED = re.compile(r"\d{7}D")  # Bloomberg's stand-in for a ticker
 _OPTION = re.compile(
-    r"-?[A-Z.]{1,6}\d? ?\d{6}[CP][\d.]+|\S+ \S*\d\S* \$?[\d.]+ (C|P|CALL|PUT)", re.I
+    r"-?[A-Z.]{1,6}\d? ?\d{6}[CP][\d.]+|\S+ \S{0,9}\d\S{0,9} \$?[\d.]+ (C|P|CALL|PUT)", re.I
 )
 _SPACED_CODE = re.compile(r"[\w./&^=-]{1,20}( \w{1,3}){0,2}( equity)?", re.IGNORECASE)
 _DAY = re.compile(r"\d{1,4}([-./])\d\d?\1\d{2,4}( .*)?")

@@ -23,6 +23,7 @@ def test_a_table_takes_options_of_its_own(tmp_path):
         table.assign(Country="FR").to_excel(book, sheet_name="New list")
     options = FileOptions(sheet="Prices", column="Close")
     assert options.table(load_groups, f"{path}:sheet=New list:column=Country") == {"A": "FR"}
+    assert FileOptions(sheet="New list").table(load_groups, f"{path}:column=Country") == {"A": "FR"}
     _, said = heard(lambda path: options.table(load_groups, path), path)
     assert "give book.xlsx:sheet=NAME" in said
     with pytest.raises(DataError, match=r"Give book\.xlsx:column=NAME"):

@@ -32,6 +32,7 @@ POSITIONS = {
     "in Italian: FTX CASH": 'Prodotto,Codice,Quantità,Ultimo,Valore,Valore in EUR\nCASH & CASH FUND & FTX CASH (EUR),,,,EUR 3.69,"3,69"\nA INC,AAA,30,"5,00",USD 150.00,"140,00"\nB NV,BBB,1200,"2,00",EUR 2400.00,"2400,00"',
     "lots under their position: 01/05/2020": "Account Summary\nAccount,Net Account Value,Total Gain $\nIRA -1234,2550.00,5.00\n\nView Summary - All Positions\nSymbol,Last Price $,Qty #,Value $\nAAA,5.00,30,150.00\n  01/05/2020,5.00,10,50.00\n  03/15/2021,5.00,20,100.00\nBBB,2.00,1200,2400.00\nCASH,,,12.50\nTOTAL,,,2562.50\n\nGenerated at Jan 5 2025 10:00 AM ET",
     "a spreadsheet's subtotals: Cash": "Ticker;Account;Shares\nAAA;x;10\nAAA;y;20\nAAA Total;;30\nBBB;x;1200\nBBB Total;;1200\nCash;x;500\nGrand Total;;1730",
+    "a table of cash below: several tables": "Portfolio\nFinancial Instrument,Position,Currency,Market Value,Security Type\nAAA,30,USD,150,STK\nBBB,1'200,USD,2400,STK\n\nCash Balances\nCurrency,Amount\nUSD,55.5",
     "several reports: 2024-02-29": "Report Date,Symbol,Quantity\n2024-01-31,AAA,5\n2024-01-31,OLD,5\n2024-02-29,AAA,30\n2024-02-29,BBB,1200",
 }  # fmt: skip
 
@@ -133,6 +134,8 @@ def test_nothing_is_assumed_in_silence(saved, load, text, warning):
         (load_holdings, "ticker,amount\nA,5000", "line 1 has ticker, amount. Give column="),
         (load_holdings, "Symbol,Description,Quantity\nA,A INC,5\nB,B INC,", "B has '' shares in line 3"),
         (load_holdings, "Date,A,B\n2024-01-02,1.5,2.5", "columns ticker, shares"),
+        (load_holdings, "ticker,shares\nA,50%", "A has '50%' shares"),
+        (load_groups, "Date,A\n2024-01-02,1.5\n2024-01-03,1.6", "columns ticker, group"),
         (load_weights, "ticker,weight\nA,1.2\nB,-0.2", "B has '-0.2' as its weight in line 3"),
         (load_lot_sizes, "ticker,lot size\nA,100\nA,500", "A has two different"),
         (load_lot_sizes, "ticker,lot size\nA,0", "lot size of A is 0"),

@@ -133,3 +133,24 @@ def test_a_table_with_no_dates(saved, table, keywords, names):
 def test_real_dates_win_over_a_frequency(saved):
     with pytest.warns(DataWarning, match="has dates"):
         assert load_prices(saved(PRICES.to_csv()), frequency="daily").index.equals(PRICES.index)
+
+
+def test_a_permanent_number_that_pandas_wrote_as_a_decimal(saved):
+    text = "permno,date,ret\n90001.0,2014-01-31,0.01\n90002.0,2014-01-31,-0.02"
+    assert load_returns(saved(text)).iloc[0].to_dict() == {"90001": 0.01, "90002": -0.02}
+
+
+def test_datastreams_fields_in_a_row_of_their_own(saved):
+    text = "Instrument,@A,@A,U:B,U:B\nField,P,MV,P,MV\nDates,,,,\n2024-01-30,10.5,900,20.5,800"
+    assert heard(load_prices, saved(text))[0].iloc[0].to_dict() == {"@A": 10.5, "U:B": 20.5}
+
+
+def test_a_volume_that_spells_a_time_is_no_date(saved):
+    text = "v,o,c,h,l,t\n159144470,10,10.5,11,9,1704690000000\n142841800,10,10,11,9,1704776400000"
+    assert load_prices(saved(text)).index[0] == pd.Timestamp("2024-01-08")
+
+
+def test_years_under_months_are_another_table(saved):
+    text = ",Mom\n202311,-0.68\n202312,3.19\n202401,-2.73\n\nAnnual:\n2022,16.53\n2023,-19.72"
+    with pytest.warns(DataWarning, match="several tables"):
+        assert len(load_returns(saved(text))) == 3
