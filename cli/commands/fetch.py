@@ -45,7 +45,8 @@ def fetch(
         if not out.name.lower().endswith(_SUFFIXES):
             raise ValueError(f"Cannot write {out}. End its name in {' or '.join(_SUFFIXES)}.")
     prices = yahoo.fetch(tickers_in(tickers), start, end)
-    if (whole := whole_unit(unit := prices.attrs["currency"])[0]) != unit and not yahoo.currency:
+    unit = prices.attrs.get("currency", "")
+    if (whole := whole_unit(unit)[0]) != unit and not yahoo.currency:
         console.notice(
             f"The prices are in {name_of(unit)}, which a file does not record. To size orders "
             f"from it, give --currency {whole}."

@@ -291,7 +291,7 @@ def _window(market: Market, rules: Rules, tables: dict[str, Any], weighs_risk: b
     side = SideTables.of(prices.columns, warn, **tables)
     window = window_of(rules, history, side, weighs_risk=weighs_risk)
     for bar, barred in window.barred.items():
-        if barred.any() and bar not in (Bar.LATE, Bar.GAP):
+        if barred.any() and bar not in (Bar.LATE, Bar.GAP, Bar.ENDED):
             warn(bar.sentence(listing(prices.columns[barred]), rules))
     return window
 

@@ -81,9 +81,12 @@ def request_history(
                 timeout=_TIMEOUT,
                 **({} if _has_switch(yfinance) else {"raise_errors": True}),
             )
+            if bars.empty:
+                return Failure.EMPTY
+            meta = handle.history_metadata  # a second request, in older versions of yfinance
         except Exception as error:  # yfinance lets any error of its transport or parser through
             return _diagnose(error, ticker, yfinance)
-        return Failure.EMPTY if bars.empty else _history(bars, handle.history_metadata, start, end)
+        return _history(bars, meta, start, end)
 
 
 @contextmanager
@@ -167,6 +170,8 @@ def _open_day(meta: Mapping[str, Any]) -> pd.Timestamp | None:
     """The day of the session that is still running, which may be past midnight at the exchange."""
     session = meta.get("currentTradingPeriod", {}).get("regular", {})
     times: list[Any] = [session.get("start"), session.get("end")]
+    if all(isinstance(time, int) for time in times):  # as older versions of yfinance leave them
+        times = [pd.Timestamp(time, unit="s", tz=meta["exchangeTimezoneName"]) for time in times]
     if not all(isinstance(time, pd.Timestamp) for time in times):
         return None
     opens, closes = times

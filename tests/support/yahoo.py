@@ -3,6 +3,7 @@
 import json
 import time
 
+import curl_cffi.requests
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,7 +39,7 @@ def chart(closes, currency="USD", zone="America/New_York", **meta):
     return 200, json.dumps({"chart": {"result": [result], "error": None}})
 
 
-class Replay(requests.Session):
+class Replay(curl_cffi.requests.Session):
     """Answers from `replies`: by ticker, a status and a body, an error to raise, or a function."""
 
     def __init__(self):

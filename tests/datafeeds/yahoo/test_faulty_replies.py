@@ -87,7 +87,7 @@ def test_a_private_name_that_yfinance_drops_does_not_stop_a_fetch(fetch, monkeyp
 
 def test_without_yfinances_switch_each_call_asks_for_its_errors(fetch, session, monkeypatch):
     fetch("AAA", **JANUARY, cache=False)
-    monkeypatch.delattr("yfinance.config")
+    monkeypatch.delattr("yfinance.config", raising=False)
     assert len(fetch("AAA", **JANUARY, cache=False)) == 23
     session.replies["AAA"] = OFFLINE
     with pytest.raises(DataError, match="outage"):

@@ -49,7 +49,8 @@ def test_the_recorded_unfinished_week_and_the_recorded_404(fetch, session, set_c
 def test_both_ends_are_included(fetch, session):
     prices = fetch("aaa", start="2024-01-03", end="2024-01-05")
     assert prices.to_dict("list") == {"AAA": [102, 103, 104]}
-    asked_until = pd.Timestamp(session.asked[-1][1]["period2"], unit="s", tz="America/New_York")
+    [until] = {asked["period2"] for _, asked in session.asked if "period2" in asked}
+    asked_until = pd.Timestamp(until, unit="s", tz="America/New_York")
     assert asked_until == pd.Timestamp("2024-01-06", tz="America/New_York")
 
 
