@@ -64,12 +64,18 @@ class Table:
         return [record.cells[position] for record in self.records]
 
 
+class _Found(NamedTuple):
+    rank: tuple[int, ...]
+    table: Table
+    among_others: bool
+
+
 def find_table(sheets: list[Sheet], fields: Sequence[Field]) -> Table | None:
     """The best table with a header that names its assets and the fields, on any sheet."""
     found = [best for sheet in sheets if (best := _Search(sheet, fields).best())]
     if not found:
         return None
-    _, table, left_out = min(found, key=lambda best: best[0])
+    _, table, left_out = min(found, key=lambda best: best.rank)
     log = table.sheet.log
     if others := [other.sheet.name for _, other, _ in found if other is not table]:
         log.warn(
@@ -116,7 +122,7 @@ def missing_columns(sheets: list[Sheet], fields: Sequence[Field]) -> DataError:
     need = (
         f"it needs a header row with the columns {listing(['ticker', *(f.name for f in fields)])}"
     )
-    headers = [(sheet, best[1]) for sheet in sheets if (best := _Search(sheet, ()).best())]
+    headers = [(sheet, best.table) for sheet in sheets if (best := _Search(sheet, ()).best())]
     if not headers:
         names = [sheet.name for sheet in sheets]
         return DataError(f"{need}, on one of {listing(names)}." if len(names) > 1 else f"{need}.")
@@ -156,8 +162,7 @@ class _Search:
         )
         self._labelled = {n: labels for n, labels in worded if labels}
 
-    def best(self) -> tuple[tuple[int, ...], Table, bool] | None:
-        """The table's rank, the table, and whether other tables were left out."""
+    def best(self) -> _Found | None:
         starts = [n for n in list(self._labelled)[:_MOST_HEADERS] if self._is_header(n)]
         ranked = sorted(starts, key=self._rank)
         ends = {n for n in self._labelled if self._is_heading(n)}
@@ -170,10 +175,10 @@ class _Search:
         columns = [_fullest(self._columns(field, header), records, field) for field in self._fields]
         assets = [n for n in asset_columns(header) if n not in columns] or asset_columns(header)
         asset = next((n for n in assets if any(r.cells[n].strip("-") for r in records)), assets[0])
-        earlier = any(n < start and n in ends and self._labelled[n] >= 3 for n in starts)
+        earlier = any(n < start and n in ends for n in starts)
         breaks = [self._records[n].line for n in starts if n > start and n in ends]
         table = Table(self._sheet, header, records, asset, columns, breaks)
-        return self._rank(start), table, others or earlier
+        return _Found(self._rank(start), table, others or earlier)
 
     def _columns(self, field: Field, header: Row) -> list[int]:
         if (wanted := self._sheet.options.column) is not None and len(self._fields) == 1:
@@ -204,6 +209,7 @@ class _Search:
         return True
 
     def _rank(self, n: int) -> tuple[int, ...]:
+        """Lower is better: positions before trades, and a full header before a title's word."""
         row, labels = self._records[n].cells, self._labelled[n]
         label = row[asset_columns(row)[0]]
         loose = is_vague(label) or (labels < 2 and naming_of(label) != Naming.TICKER)
@@ -234,14 +240,14 @@ class _Search:
         header = self._records[start].cells
         below = self._records[start + 1 :]
         # In a statement of sections, every row starts with its section's name.
-        section = header[0] if below and below[0].cells[0] == header[0] else None
-        section = None if section is None or naming_of(section) is not None else section
+        tagged = below and below[0].cells[0] == header[0] and naming_of(header[0]) is None
+        section = header[0] if tagged else ""
         arrange: Callable[[Row], Row] | None = list
         records, others = [], False
         for n, record in enumerate(below, start + 1):
             row = record.cells
             if section and row[0] != section:
-                others |= n in ends
+                others = True
             elif row == header:
                 arrange = list
             elif n in ends:

@@ -110,6 +110,7 @@ def test_totals_are_named_in_a_notice(saved, caplog):
     [
         (load_holdings, "ticker,name,shares\nA,A Inc,1\n,B Fund,7", r"having no ticker \(B Fund\)"),
         (load_holdings, "ticker,shares\nA,1\n\nticker,shares\nA,2", "A .*several tables.*added"),
+        (load_holdings, "ticker,shares\nA,1\n\nSymbol,Name,Quantity\nB,B Inc,2", "several tables"),
         (load_weights, "ticker,weight\nA,7.5\nB,2.5", "sum to 10,"),
         (load_weights, "ticker,name,weight\nMRK,M Inc,60\nMRK,M KGaA,40", "MRK .*several names"),
         (load_groups, "ticker,group\nA,Banks\nB,BANKS\nC,Banks", "BANKS as Banks"),
