@@ -151,7 +151,7 @@ def _measure(**fields: Any) -> Row:
     replace(fund, assets=600, max_assets=40, tracking_error=0.08).solve()  # loads the kernels
     portfolio, seconds = timed(fund.solve)
     assert portfolio.return_bound is not None
-    return _figures(fund, portfolio.weights.to_numpy(), WEIGHT_TOLERANCE) | {
+    return figures_of(fund, portfolio.weights.to_numpy(), WEIGHT_TOLERANCE) | {
         "seconds": seconds,
         "return_bound": portfolio.return_bound * MONTHS,
         "gap": portfolio.gap,
@@ -159,7 +159,7 @@ def _measure(**fields: Any) -> Row:
     }
 
 
-def _figures(fund: Fund, weights: Array, tolerance: float) -> Row:
+def figures_of(fund: Fund, weights: Array, tolerance: float) -> Row:
     """From the definitions, whoever found the weights."""
     model, active, held = fund.model, weights - fund.benchmark, weights[weights > 0]
     exposures = active @ model.exposures
@@ -213,7 +213,7 @@ def _by_scip(fund: Fund, seconds: float, ours: Row) -> Row:
         row["return_bound"] = -scip.getDualbound() / 100 - MONTHS * fund.forecasts @ fund.benchmark
     if scip.getNSols():
         assert chosen.value is not None
-        row |= _figures(fund, np.where(chosen.value > 0.5, weights.value, 0.0), SCIP_TOLERANCE)
+        row |= figures_of(fund, np.where(chosen.value > 0.5, weights.value, 0.0), SCIP_TOLERANCE)
         row["gap"] = row.get("return_bound", np.inf) / row["active_return"] - 1
     slack = SCIP_TOLERANCE * abs(ours["active_return"])
     if row.get("active_return", -np.inf) > ours["return_bound"] + slack:

@@ -9,24 +9,60 @@ from scipy.linalg import cho_factor, cho_solve
 from sparsefolio.optimizers.estimates.covariances import Factors
 from sparsefolio.optimizers.solvers.kernels.compiler import Floats
 
-RIDGE = 0.1  # of a typical asset's variance
+RIDGES = (1.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001)  # of a typical asset's variance
+PASSES = 3
+MOST_EXPLAINED = 0.99  # of an asset's variance
 MOST_STEPS = 100
 
 
 def principal_factors(swings: Floats, periods: float) -> Factors:
-    """The principal components of the correlations that stand out from noise.
+    """The principal components that stand out from noise.
 
-    Each asset keeps its sample variance: what the factors leave of it is specific. `periods` is
+    Noise shows as such only if it is as large in every asset, so each pass scales the assets by
+    the specific risk that the pass before left them. Each keeps its sample variance. `periods` is
     the number of equally weighted periods that the swings are worth.
     """
     variances = np.einsum("ti,ti->i", swings, swings)
-    standard = swings / np.sqrt(np.where(variances > 0, variances, 1.0))
-    wide = len(swings) < swings.shape[1]
-    values, vectors = np.linalg.eigh(standard @ standard.T if wide else standard.T @ standard)
-    count = _count(values[::-1], int(np.count_nonzero(variances)), periods - 1)
-    values, vectors = values[::-1][:count], vectors[:, ::-1][:, :count]
-    loadings = swings.T @ (vectors if wide else standard @ vectors / np.sqrt(values))
-    return Factors(loadings, np.maximum(variances - (loadings**2).sum(axis=1), 0.0))
+    risky = variances > 0
+    if not risky.any():
+        return Factors(np.zeros((len(variances), 1)), variances)
+    standard, specific = swings[:, risky] / np.sqrt(variances[risky]), np.ones(risky.sum())
+    for _ in range(PASSES):
+        found, strengths = _components(standard / np.sqrt(specific), periods)
+        found = _without_noise(found * np.sqrt(specific)[:, None], strengths, periods)
+        explained = (found**2).sum(axis=1)
+        specific = 1 - np.minimum(explained, MOST_EXPLAINED)
+    loadings = np.zeros((len(variances), found.shape[1]))
+    loadings[risky] = (
+        found * np.sqrt(MOST_EXPLAINED / np.maximum(explained, MOST_EXPLAINED))[:, None]
+    )
+    loadings *= np.sqrt(variances)[:, None]
+    variances[risky] *= specific
+    return Factors(loadings, variances)
+
+
+def _components(swings: Floats, periods: float) -> tuple[Floats, Floats]:
+    """Their loadings, and the share of each one's variance that is not noise."""
+    assets = swings.shape[1]
+    values, vectors = (part[..., ::-1] for part in np.linalg.eigh(_gram(swings)))
+    count = _count(values, assets, periods - 1)
+    noise = values[count:].sum() / max(assets - count, 1) * (1 + assets / periods)
+    values, vectors = values[:count], vectors[:, :count]
+    loadings = swings.T @ vectors if len(swings) < assets else vectors * np.sqrt(values)
+    return loadings, np.maximum(1 - noise / values, 0.0)
+
+
+def _without_noise(loadings: Floats, strengths: Floats, periods: float) -> Floats:
+    """Sample loadings are too spread out, and an optimizer would pick the luckiest.
+
+    The market's are drawn towards their mean by the share of their spread that is chance. The
+    other factors give up the variance that noise adds to them.
+    """
+    chance = np.maximum(1 - (loadings**2).sum(axis=1), 1 - MOST_EXPLAINED) / periods
+    market = loadings[:, 0]
+    spread = max(float(market.var() - chance.mean()), 0.0)
+    market = market.mean() + (market - market.mean()) * spread / (spread + chance)
+    return np.column_stack([market, loadings[:, 1:] * np.sqrt(strengths[1:])])
 
 
 def _count(values: Floats, assets: int, periods: float) -> int:
@@ -34,7 +70,7 @@ def _count(values: Floats, assets: int, periods: float) -> int:
 
     The noise is whatever the larger ones leave unexplained. The market always counts.
     """
-    count = min(assets, 1)
+    count = 1
     while count < min(assets, periods) / 2:
         noise = values[count:].sum() / (assets - count)
         edge = noise * (1 + ((assets - count) / (periods - count)) ** 0.5) ** 2
@@ -47,12 +83,26 @@ def _count(values: Floats, assets: int, periods: float) -> int:
 def implied_weights(swings: Floats, index: Floats) -> tuple[Floats, float]:
     """The non-negative weights that follow the index best, and the variance that they leave.
 
-    They minimise |Sb - index|² + ridge·|b|² and sum to 1. Newton's method on the dual finds them
-    with no matrix larger than the smaller side of S squared.
+    It is a ridge fit, whose ridge is chosen by generalised cross-validation.
     """
     variances = np.einsum("ti,ti->i", swings, swings)
-    ridge = RIDGE * float(np.median(variances[variances > 0])) if variances.any() else 1.0
-    error = np.zeros(len(swings))  # at the optimum it is index - Sb
+    typical = float(np.median(variances[variances > 0])) if variances.any() else 1.0
+    fits, error = [], np.zeros(len(swings))
+    for ridge in typical * np.array(RIDGES):
+        weights = _ridge_fit(swings, index, ridge, error)
+        error = index - swings @ weights
+        values = np.linalg.eigvalsh(_gram(_free_swings(swings, weights))).clip(0)
+        unused = max(1 - (1 + (values / (values + ridge)).sum()) / len(swings), 1e-6)
+        fits.append((error @ error / unused**2, float(error @ error), weights))
+    _, unexplained, weights = min(fits, key=lambda fit: fit[0])
+    return weights, unexplained
+
+
+def _ridge_fit(swings: Floats, index: Floats, ridge: float, error: Floats) -> Floats:
+    """The weights b of least |Sb - index|² + ridge·|b|², from a guess at index - Sb.
+
+    That error is the dual variable, so Newton's method needs no matrix of assets by assets.
+    """
 
     def dual(error: Floats) -> tuple[float, Floats]:
         scores = error @ swings / ridge
@@ -65,20 +115,29 @@ def implied_weights(swings: Floats, index: Floats) -> tuple[Floats, float]:
         slope = index - swings @ weights - error
         if slope @ slope <= 1e-20 * ridge:
             break
-        held = swings[:, weights > 0]
-        step = _damped(held - held.mean(axis=1, keepdims=True), ridge, slope)
+        step = _damped(_free_swings(swings, weights), ridge, slope)
         while (trial := dual(error + step))[0] > value + 1e-14 * abs(value):
             step /= 2
         error, (value, weights) = error + step, trial
-    return weights, float(((index - swings @ weights) ** 2).sum())
+    return weights
+
+
+def _free_swings(swings: Floats, weights: Floats) -> Floats:
+    """Of the assets held, under changes that keep the sum of their weights."""
+    held = swings[:, weights > 0]
+    return np.asarray(held - held.mean(axis=1, keepdims=True))
+
+
+def _gram(swings: Floats) -> Floats:
+    """The smaller of SS' and S'S, which have the same eigenvalues but for zeros."""
+    return swings @ swings.T if len(swings) < swings.shape[1] else swings.T @ swings
 
 
 def _damped(swings: Floats, ridge: float, slope: Floats) -> Floats:
     """The inverse of I + SS' / ridge, times the slope."""
-    wide = len(swings) < swings.shape[1]
-    gram = swings @ swings.T if wide else swings.T @ swings
+    gram = _gram(swings)
     factor = cho_factor(gram + ridge * np.eye(len(gram)))
-    if wide:
+    if len(swings) < swings.shape[1]:
         return np.asarray(ridge * cho_solve(factor, slope))
     return np.asarray(slope - swings @ cho_solve(factor, slope @ swings))
 

@@ -94,7 +94,7 @@ def _refuse_prices(returns: Floats, tickers: pd.Index, index: Floats | None) -> 
     if (lowest >= 0).all() and positive.sum() * (len(returns) - 1) >= FEWEST_STEPS:
         some = returns[:, np.flatnonzero(positive)[:200]]
         level, step = np.median(some), np.median(np.abs(np.diff(np.log(some), axis=0)))
-        if level > LARGE and (step < 0.25 or some.size > 30):
+        if level > LARGE and (step < 0.25 or (some.size > 30 and len(some) > 4)):
             raise DataError(
                 f"The returns look like prices: none is negative, and a typical one is "
                 f"{level:.4g}. {TO_RETURNS} If they are 1 + return, subtract 1."
@@ -126,20 +126,13 @@ def _refuse_prices(returns: Floats, tickers: pd.Index, index: Floats | None) -> 
 
 
 def vet_means(name: str, means: Floats, variances: Floats) -> None:
-    """Within one period, the mean of a risky asset is a small part of its volatility."""
-    risky = variances > 1e-12 * variances.max()
-    if _vetted.get() or not risky.any():
+    if _vetted.get():
         return
-    times = float(np.median(np.abs(means[risky]) / np.sqrt(variances[risky])))
-    priced = means.min() > 0 and np.median(means) > LARGE
-    if priced and times > 20:
+    deviations, typical = np.sqrt(variances.clip(0)), float(np.median(means))
+    if means.min() > 0 and typical > max(LARGE, 20 * np.median(deviations)) and deviations.any():
         raise DataError(
-            f"{name} looks like prices, or yearly per cent: a typical figure is "
-            f"{np.median(means):.4g}. Give returns per period, as fractions."
+            f"{name} looks like prices, or yearly per cent: a typical figure is {typical:.4g}. "
+            "Give returns per period, as fractions."
         )
-    if times > 1:
-        doubt(
-            f"{name} is typically {times:.2g} times the volatility of a period, so it looks like "
-            f"{'prices, ' if priced else ''}yearly figures or per cent. Give returns per period, "
-            "in the units of the risk."
-        )
+    if message := plausibility.doubt_of_means(name, means, deviations):
+        doubt(message)

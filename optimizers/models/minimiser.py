@@ -131,7 +131,7 @@ class Minimiser(Optimizer):
         with Workers(self.threads, self.time_limit) as workers:
             question = self._question(returns, holdings, track, expected_returns, track_weights)
             problem, risk = self._problem(question, at_least=True), Risk(self._single(workers))
-            prove = self.effort != "search" and self._is_native
+            prove = self.effort != "search" or not self._is_native
             optimum = most_return.maximise(question, problem, risk, max_risk, prove, workers)
             if not (keeper := self._keeper(question, optimum, workers)):
                 return optimum

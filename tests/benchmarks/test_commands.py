@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sparsefolio.benchmarks import scale
+from sparsefolio.benchmarks import mandate, scale
+from sparsefolio.datafeeds import load_orlib
 from sparsefolio.optimizers import LAM, SolveError
 from support import DATA, needs_data
 from support.cli import run, succeed
@@ -156,3 +157,34 @@ def test_out_of_sample(tmp_path):
     assert len(pd.read_csv("out/out-of-sample-values.csv")) == 2 * 10 * 53
     for figure in (8, 9):
         assert (tmp_path / "out" / f"figure-{figure}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_estimates_use_the_past_alone(tmp_path):
+    write_indtrack(tmp_path / "data" / "indtrack1.txt", weeks=130)
+    table, text = bench("estimates", "--max-assets 1")
+    prices = load_orlib(tmp_path / "data" / "indtrack1.txt").prices.to_numpy()
+    returns = np.diff(np.log(prices), axis=0)
+    held = [
+        returns[end : end + 13, returns[end - 104 : end].var(axis=0).argmin()] for end in (104, 117)
+    ]
+    assert list(table["aim"]) == ["least variance", "tracking"]
+    assert table["sample"][0] == pytest.approx(np.concatenate(held).std(ddof=1) * 52**0.5)
+    assert f"factor {table['factor'][1] / table['sample'][1]:.3f}" in text
+
+
+def test_a_mandate_is_solved_checked_and_raced():
+    pytest.importorskip("pyscipopt")
+    options = "--assets 100 --max-assets 30 --tracking-error 0.04 --patience 1"
+    table, text = bench("mandate", options, data=None)
+    assert list(table["solver"]) == ["native", "scip"]
+    assert table["tracking_error"][0] == pytest.approx(0.04)
+    assert table["active_return"][0] <= table["return_bound"][0]
+    assert "SCIP found" in text
+
+
+def test_the_mandates_checks_can_fail():
+    fund = mandate.Fund(assets=300, max_assets=20)
+    faults = mandate.figures_of(fund, fund.benchmark / 2, 1e-7)["check"].split("; ")
+    assert {"is not fully invested", "holds too many assets", "passes the cap on risk"} < set(
+        faults
+    )

@@ -41,6 +41,8 @@ COMMANDS = {
     "bench tracking": ("--data . --set indtrack1", ["indtrack1.txt"]),
     "bench peers": ("--data . --set indtrack1 --solver highs", ["indtrack1.txt"]),
     "bench scale": ("", []),
+    "bench estimates": ("--data . --set indtrack1", ["indtrack1.txt"]),
+    "bench mandate": ("", []),
 }
 INPUTS = [(name, file) for name, (_, files) in COMMANDS.items() for file in files]
 WRITERS = [name for name in COMMANDS if name not in ("optimize", "inspect")]

@@ -58,3 +58,16 @@ def test_says_so_when_the_limits_leave_only_the_risk_free_rate():
     assert case.brute.highest_mean() == pytest.approx(0, abs=1e-15)
     with pytest.raises(InfeasibleError, match="beats the risk-free rate"):
         case.optimizer.max_sharpe(case.returns)
+
+
+@pytest.mark.parametrize(
+    ("model", "seed", "quirks", "limits"),
+    [
+        (LAM, 260, ["rounded", "coarse"], ["include", "track"]),
+        (LAM, 164, ["zeros", "riskless"], ["track", "counts", "caps"]),
+        (Markowitz, 203, ["few periods", "riskless"], ["ledoit-wolf", "track_weights"]),
+        (LAM, 1500, ["duplicates", "few periods"], ["tight caps", "track"]),
+    ],
+)
+def test_a_riskless_mix_does_not_stop_the_proof(model, seed, quirks, limits):
+    check_sharpe(random_case(model, seed, quirks, limits))

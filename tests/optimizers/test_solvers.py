@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from sparsefolio.optimizers import LAM, LAMAD, MAD, CVaR, LACVaR, Markowitz
+from sparsefolio.datafeeds import load_sample, log_returns
+from sparsefolio.optimizers import LAM, LAMAD, MAD, CVaR, LACVaR, Markowitz, SolveError
 from support.problems import (
     Case,
     aims,
@@ -85,3 +86,9 @@ def test_scip_tracks_an_index_that_is_among_the_assets():
 
 def test_scip_proves_a_risk_far_below_a_typical_assets():
     assert check_solve(random_case(LAM, 10503, ["uneven"], ["caps"]).using(solver="scip"))
+
+
+def test_a_solver_that_gives_up_is_named_with_its_status():
+    returns = log_returns(load_sample()[0]).iloc[-80:]
+    with pytest.raises(SolveError, match=r"'osqp' ended with the status 'user_limit'.*'auto'"):
+        CVaR(solver="osqp").solve(returns)

@@ -73,7 +73,9 @@ class BruteForce:
             forecasts = self._by_ticker(dict(expected_returns), np.nan)
             unforecast = np.isnan(forecasts)
             self.mean = active @ np.where(unforecast, np.nanmean(forecasts), forecasts)
-        self.scale = float(np.abs(self.returns).mean()) or 1.0
+        typical = float(np.abs(returns.to_numpy()).mean()) or 1.0
+        self.scale = float(np.abs(self.returns).mean())
+        self.scale = self.scale if self.scale > 1e-12 * typical else typical
         self.unit = self.scale**2 if self.measure == "variance" else self.scale
 
         self.low = self._by_ticker(getattr(optimizer, "min_weight", 0.0), 0.01)
