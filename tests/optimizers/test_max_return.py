@@ -1,12 +1,14 @@
 """The most return for a risk."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparsefolio.optimizers import LAM, LAMAD, CVaR, InfeasibleError, LACVaR, Markowitz
-from sparsefolio.optimizers.solvers.native import stages
+from sparsefolio.optimizers.solvers.native.stages import NativeSolver
 from support.problems import (
     ALL_MODELS,
     LIMITED,
@@ -36,18 +38,23 @@ def test_shortcuts_keep_the_bound_true(model, shortcut):
         check_most_return(case, 0.5, proved=False)
 
 
-def test_a_proof_that_falls_short_still_bounds_the_return(monkeypatch):
-    returns = market(40, 60)
-    monkeypatch.setattr(stages, "SEARCH", stages.SEARCH / 50)
-    model = LAMAD(max_assets=4, effort="search", threads=1)
-    cap = 1.05 * model.solve(returns).risk
-    searched = model.max_return(returns, cap)
-    monkeypatch.setattr(stages, "PROOF", stages.PROOF / 200)
-    monkeypatch.setattr(stages, "GLANCE", stages.GLANCE / 200)
-    bounded = LAMAD(max_assets=4, threads=1).max_return(returns, cap)
-    assert bounded.status == "feasible"
-    assert searched.expected_return <= bounded.return_bound < searched.return_bound
-    assert bounded.gap == pytest.approx(bounded.return_bound / bounded.expected_return - 1)
+@pytest.mark.parametrize("model", [LAM, LAMAD])
+def test_proofs_that_fall_short_still_give_a_close_bound_on_the_return(model, monkeypatch):
+    solve = NativeSolver.solve
+
+    def falling_short(self, task, workers):
+        found = solve(self, replace(task, cutoff=np.inf), workers)
+        for answers in found.values():
+            answers.bounds *= 0.99
+        return found
+
+    case = random_case(model, 2, assets=8, size=2, periods=40)
+    monkeypatch.setattr(NativeSolver, "solve", falling_short)
+    found = check_most_return(case, 0.2, proved=False)
+    relaxed = case.optimizer.unconstrained().max_return(case.returns, found.risk)
+    assert found.status == "feasible"
+    assert found.return_bound < (found.expected_return + relaxed.expected_return) / 2
+    assert found.gap == pytest.approx(found.return_bound / found.expected_return - 1)
 
 
 @pytest.mark.parametrize(("model", "solver"), [(LACVaR, "highs"), (LAM, "scip"), (CVaR, "highs")])
