@@ -144,7 +144,7 @@ def test_deep_linear_trees_equal_highs(model, seed, quirks, limits, aim, monkeyp
 
 @pytest.mark.parametrize("model", LIMITED)
 def test_a_proof_cut_short_gives_a_portfolio_and_admits_its_gap(model):
-    case = Case(model(max_assets=8, effort="prove", time_limit=0.5), market(300, 100), {})
+    case = Case(model(max_assets=16, effort="prove", time_limit=0.5), market(600, 100), {})
     portfolio = case.solve()
     assert case.brute.broken_limits(portfolio.weights.to_numpy()) == []
     assert portfolio.status == "feasible"

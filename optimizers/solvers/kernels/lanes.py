@@ -1,4 +1,4 @@
-"""Eight doubles at a time, for the short vectors that the kernels live on.
+"""A register of floats at a time, for the short vectors that the kernels live on.
 
 The compiler's own vector loops pay for overlap tests and a scalar tail, which on a few dozen
 elements is most of their time. These mask the tail instead. LLVM lowers them for any processor.
@@ -11,24 +11,31 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-WIDTH = 8
-_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+WIDTH = 8  # in double precision
+SINGLE_WIDTH = 16
 _INTEGER = ir.IntType(64)
-_ALIGNMENT = ir.IntType(32)(8)
-_SUFFIX = f"v{WIDTH}f64"
 
 
 class _Lanes(types.Type):
-    """A register's worth of doubles."""
+    """A register's worth of doubles or singles."""
+
+    def __init__(self, element: Any, scalar: Any, width: int) -> None:
+        super().__init__(f"Lanes({element})")
+        self.element, self.vector = element, ir.VectorType(scalar, width)
+        self.suffix = f"v{width}f{element.bitwidth}"
+        self.alignment = ir.IntType(32)(element.bitwidth // 8)
 
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _DOUBLES)
+    def __init__(self, manager: Any, lanes: Any) -> None:
+        super().__init__(manager, lanes, lanes.vector)
 
 
-_lanes = _Lanes("Lanes")
+_LANES = {
+    types.float64: _Lanes(types.float64, ir.DoubleType(), WIDTH),
+    types.float32: _Lanes(types.float32, ir.FloatType(), SINGLE_WIDTH),
+}
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any, **flags: Any) -> Any:
@@ -37,65 +44,98 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any, **flags: Any) -
     return builder.call(function, arguments, **flags)
 
 
-def _repeat(builder: Any, value: Any) -> Any:
-    vector = ir.VectorType(value.type, WIDTH)(ir.Undefined)
+def _repeat(builder: Any, value: Any, width: int) -> Any:
+    vector = ir.VectorType(value.type, width)(ir.Undefined)
     first = builder.insert_element(vector, value, _INTEGER(0))
-    return builder.shuffle_vector(first, vector, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    return builder.shuffle_vector(first, vector, ir.VectorType(ir.IntType(32), width)(None))
 
 
 def _window(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
     """The address of array[start], and which lanes from there come before `end`."""
     array, start, end = arguments[:3]
+    vector = _LANES[signature.args[0].dtype].vector
     data = context.make_array(signature.args[0])(context, builder, array).data
-    address = builder.bitcast(builder.gep(data, [start]), _DOUBLES.as_pointer())
-    places = ir.VectorType(_INTEGER, WIDTH)(list(range(WIDTH)))
-    return address, builder.icmp_signed("<", places, _repeat(builder, builder.sub(end, start)))
+    address = builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
+    places = ir.VectorType(_INTEGER, vector.count)(list(range(vector.count)))
+    length = _repeat(builder, builder.sub(end, start), vector.count)
+    return address, builder.icmp_signed("<", places, length)
 
 
 @intrinsic
 def load(_: Any, array: Any, start: Any, end: Any) -> Any:
-    """array[start : start + WIDTH], with zeros from `end` on."""
+    """A register from array[start:], with zeros from `end` on."""
+    lanes = _LANES[array.dtype]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address, mask = _window(context, builder, signature, arguments)
-        name = f"llvm.masked.load.{_SUFFIX}.p0"
-        return _call(builder, name, _DOUBLES, address, _ALIGNMENT, mask, _DOUBLES(None))
+        name, zeros = f"llvm.masked.load.{lanes.suffix}.p0", lanes.vector(None)
+        return _call(builder, name, lanes.vector, address, lanes.alignment, mask, zeros)
 
-    return (_lanes(array, types.int64, types.int64), generate) if array.layout == "C" else None
+    return (lanes(array, types.int64, types.int64), generate) if array.layout == "C" else None
 
 
 @intrinsic
-def store(_: Any, array: Any, start: Any, end: Any, lanes: Any) -> Any:
-    """Set array[start : start + WIDTH], up to `end`."""
+def store(_: Any, array: Any, start: Any, end: Any, values: Any) -> Any:
+    """Set array[start:] from a register, up to `end`."""
+    lanes = _LANES[array.dtype]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address, mask = _window(context, builder, signature, arguments)
-        name = f"llvm.masked.store.{_SUFFIX}.p0"
-        _call(builder, name, ir.VoidType(), arguments[3], address, _ALIGNMENT, mask)
+        name = f"llvm.masked.store.{lanes.suffix}.p0"
+        _call(builder, name, ir.VoidType(), arguments[3], address, lanes.alignment, mask)
         return context.get_dummy_value()
 
-    signature = types.none(array, types.int64, types.int64, _lanes)
+    signature = types.none(array, types.int64, types.int64, lanes)
     return (signature, generate) if array.layout == "C" else None
 
 
 @intrinsic
 def spread(_: Any, value: Any) -> Any:
     """The value in every lane."""
-    return _lanes(types.float64), lambda _, builder, __, arguments: _repeat(builder, arguments[0])
+    lanes = _LANES.get(value, _LANES[types.float64])
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _repeat(builder, arguments[0], lanes.vector.count)
+
+    return lanes(lanes.element), generate
 
 
 @intrinsic
 def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _call(builder, f"llvm.fmuladd.{_SUFFIX}", _DOUBLES, *arguments)
+        return _call(builder, f"llvm.fmuladd.{left.suffix}", left.vector, *arguments)
 
-    return _lanes(_lanes, _lanes, _lanes), generate
+    return left(left, left, left), generate
+
+
+@intrinsic
+def multiply(_: Any, left: Any, right: Any) -> Any:
+    return left(left, left), lambda _, builder, __, arguments: builder.fmul(*arguments)
 
 
 @intrinsic
 def add_up(_: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        name, zero = f"llvm.vector.reduce.fadd.{_SUFFIX}", ir.DoubleType()(0)
-        return _call(builder, name, ir.DoubleType(), zero, arguments[0], fastmath=("reassoc",))
+        name, scalar = f"llvm.vector.reduce.fadd.{lanes.suffix}", lanes.vector.element
+        return _call(builder, name, scalar, scalar(0), arguments[0], fastmath=("reassoc",))
 
-    return types.float64(_lanes), generate
+    return lanes.element(lanes), generate
+
+
+@intrinsic
+def above(_: Any, left: Any, right: Any) -> Any:
+    """A bit for each lane in which the left is larger."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        flags = builder.fcmp_ordered(">", *arguments)
+        return builder.zext(builder.bitcast(flags, ir.IntType(left.vector.count)), _INTEGER)
+
+    return types.int64(left, left), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), generate

@@ -1,15 +1,20 @@
-"""Where the work of a proof goes."""
+"""Where a proof's work goes: to chunks of targets, in turns, so that they share a time limit."""
 
-import logging
-from functools import cache
+from functools import cached_property
+
+import numpy as np
 
 from sparsefolio.optimizers.solvers.convex import Relaxed
 from sparsefolio.optimizers.solvers.kernels.compiler import Ints
 from sparsefolio.optimizers.solvers.native.chunks import chunks_of, share_of
 from sparsefolio.optimizers.solvers.native.proof.branch_and_bound import Attempt, Proof
+from sparsefolio.optimizers.solvers.native.proof.contest import Contest
+from sparsefolio.optimizers.solvers.native.proof.lifted.scaling import ScaledCovariance
 from sparsefolio.optimizers.solvers.problem import Answers, Mask, Problem
 from sparsefolio.optimizers.solvers.risks import Variance
 from sparsefolio.optimizers.solvers.workers import OnSolved, Workers
+
+Job = Attempt | Contest
 
 
 class Prover:
@@ -19,36 +24,49 @@ class Prover:
     def close_gaps(self, answers: Answers, wanted: Mask, work: float, on_solved: OnSolved) -> None:
         """Raise the bounds at the wanted points. `work` is that of a single solve."""
         problem = self._problem
-        chunks = chunks_of(problem, answers.targets, wanted)
-        self.branch(answers, chunks, work * share_of(chunks), on_solved)
-        singular = isinstance(problem.risk, Variance) and problem.risk.rank < problem.assets
-        if singular and answers.is_open(problem.tolerance)[wanted].any():
-            _suggest_shrinkage()
+        # The lifted bound is for variances, and needs a risk to aim at.
+        liftable = wanted & np.isfinite(answers.risks) & isinstance(problem.risk, Variance)
+        lifted, plain = (
+            chunks_of(problem, answers.targets, m) for m in (liftable, wanted & ~liftable)
+        )
+        work *= share_of(lifted + plain)
+        jobs: list[Job] = [self._contest(answers, chunk, work) for chunk in lifted]
+        self._run(
+            answers, jobs + [self._attempt(answers, chunk, work) for chunk in plain], on_solved
+        )
 
     def branch(
         self, answers: Answers, chunks: list[Ints], work: float, on_solved: OnSolved | None = None
     ) -> None:
-        """Spend up to `work` on each chunk, in turns, so that they share a time limit."""
+        """Spend up to `work` on each chunk, in the engines' own tree alone."""
+        self._run(answers, [self._attempt(answers, chunk, work) for chunk in chunks], on_solved)
 
-        def report(attempt: Attempt) -> None:
-            if on_solved and attempt.is_over:
-                on_solved(len(attempt.points))
+    @cached_property
+    def _covariance(self) -> ScaledCovariance:
+        assert isinstance(self._problem.risk, Variance)
+        return ScaledCovariance(self._problem.risk)
 
-        attempts = []
-        for chunk in chunks:
-            relaxed = self._relaxed.at(chunk)
-            proof = Proof.of_all(self._problem, answers.at(chunk), relaxed)
-            attempts.append(Attempt(chunk, proof, relaxed.answers.weights.mean(axis=0), work))
-        while attempts and not self._workers.expired:
-            attempts = self._workers.distribute(Attempt.take_turn, attempts, report)
-            for attempt in attempts:
-                answers.merge(attempt.proof.answers(), attempt.points)
-            attempts = [attempt for attempt in attempts if not attempt.is_over]
+    def _contest(self, answers: Answers, chunk: Ints, work: float) -> Contest:
+        known, relaxed = answers.at(chunk), self._relaxed.at(chunk)
+        return Contest(chunk, self._problem, self._covariance, known, relaxed, work)
+
+    def _attempt(self, answers: Answers, chunk: Ints, work: float) -> Attempt:
+        relaxed = self._relaxed.at(chunk)
+        proof = Proof.of_all(self._problem, answers.at(chunk), relaxed)
+        return Attempt(chunk, proof, relaxed.answers.weights.mean(axis=0), work)
+
+    def _run(self, answers: Answers, jobs: list[Job], on_solved: OnSolved | None) -> None:
+        def report(job: Job) -> None:
+            if on_solved and job.is_over:
+                on_solved(len(job.points))
+
+        while jobs and not self._workers.expired:
+            jobs = self._workers.distribute(_take_turn, jobs, report)
+            for job in jobs:
+                found = job.proof.answers() if isinstance(job, Attempt) else job.answers()
+                answers.merge(found, job.points)
+            jobs = [job for job in jobs if not job.is_over]
 
 
-@cache  # once is enough, however many windows a backtest has
-def _suggest_shrinkage() -> None:
-    logging.getLogger(__name__).info(
-        "With more assets than periods the proof has only a weak bound, so a gap is left. "
-        'covariance="ledoit-wolf" gives it a stronger one, and a steadier estimate.'
-    )
+def _take_turn(job: Job, workers: Workers) -> Job:
+    return job.take_turn(workers)

@@ -1,0 +1,278 @@
+"""L-BFGS on the squared shortfall of a certificate's entries, in single precision.
+
+Entry (i, j) falls short by left[i]·right[j] - covariance[i, j], and by a little more on the
+diagonal. Few entries are ever near that, so steps look only at a list of them. Nothing here needs
+to be exact: bounds are checked elsewhere.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints, inline, kernel, routine
+from sparsefolio.optimizers.solvers.kernels.lanes import (
+    SINGLE_WIDTH,
+    above,
+    add_up,
+    load,
+    lowest_bit,
+    multiply,
+    multiply_add,
+    spread,
+    store,
+)
+from sparsefolio.optimizers.solvers.kernels.vectors import fill
+
+Single = Any  # a float32, which stands wherever a float does
+Singles = NDArray[np.float32]
+
+ZERO: Single = np.float32(0)
+MOST_CUTS = 8  # of one step's length
+
+
+class Factors(NamedTuple):
+    """A certificate's variables p, and the two matrices that they make. Each has a row per asset.
+
+    left = p·(linear + square·p), and right = sign·left + fixed. A multiplier's column faces its
+    limit's coefficients, and the pair stands again, the other way round, from `mirror` on.
+    """
+
+    point: Singles
+    linear: Singles
+    square: Singles
+    own: Singles  # the diagonal's shortfall has own·p² besides
+    sign: Singles  # by column
+    fixed: Singles
+    left: Singles
+    right: Singles
+    first_multiplier: int
+    mirror: int
+    deviations: Singles  # by asset: its row was divided by this
+
+
+class Entries(NamedTuple):
+    """The entries above the diagonal that are short or nearly so, row by row."""
+
+    starts: Ints  # by asset, and one more
+    columns: NDArray[np.int32]
+    covariances: Singles
+    variances: Singles  # the diagonal, which is always looked at
+
+
+class Descent(NamedTuple):
+    """Working memory."""
+
+    made: Ints  # [pairs of step and change so far]
+    work: Ints  # [multiplications so far, roughly]
+    gradient: Singles
+    last_gradient: Singles
+    direction: Singles
+    steps: Singles  # the last few, in a ring
+    changes: Singles  # of the gradient, over those steps
+    curvatures: Floats  # step·change
+    shares: Floats
+    stress: Floats  # by asset: its entries' shortfall, which is its weight in the relaxation
+
+
+class Shortfall(NamedTuple):
+    loss: float  # a quarter of the sum of squares
+    worst: float  # in units of risk
+
+
+@inline
+def _dot(left: Singles, at: int, right: Singles, other: int, size: int) -> Single:
+    """Of the runs that begin at two places in two arrays' memory."""
+    total = spread(ZERO)
+    for k in range(0, size, SINGLE_WIDTH):
+        ours, theirs = load(left, at + k, at + size), load(right, other + k, other + size)
+        total = multiply_add(ours, theirs, total)
+    return np.float32(add_up(total))
+
+
+@inline
+def _add(total: Singles, at: int, factor: float, vector: Singles, other: int, size: int) -> None:
+    factors = spread(np.float32(factor))
+    for k in range(0, size, SINGLE_WIDTH):
+        term, before = load(vector, other + k, other + size), load(total, at + k, at + size)
+        store(total, at + k, at + size, multiply_add(factors, term, before))
+
+
+@inline
+def _set(total: Singles, factor: float, vector: Singles, size: int) -> None:
+    factors = spread(np.float32(factor))
+    for k in range(0, size, SINGLE_WIDTH):
+        store(total, k, size, multiply(factors, load(vector, k, size)))
+
+
+@inline
+def _expand(factors: Factors, asset: int) -> None:
+    """Work out the asset's rows of left and right."""
+    mirror, first = factors.mirror, factors.first_multiplier
+    at = asset * factors.left.shape[1]
+    end = at + mirror
+    for k in range(at, end, SINGLE_WIDTH):
+        point = load(factors.point, k, end)
+        slope = multiply_add(load(factors.square, k, end), point, load(factors.linear, k, end))
+        left, sign = multiply(point, slope), load(factors.sign, k - at, mirror)
+        store(factors.left, k, end, left)
+        store(factors.right, k, end, multiply_add(sign, left, load(factors.fixed, k, end)))
+    for k in range(0, mirror - first, SINGLE_WIDTH):
+        store(factors.right, end + k, end + mirror - first, load(factors.left, at + first + k, end))
+
+
+@inline
+def _own_shortfall(factors: Factors, entries: Entries, asset: int) -> Single:
+    width = factors.left.shape[1]
+    at, total = asset * width, spread(ZERO)
+    for k in range(at, at + width, SINGLE_WIDTH):
+        end = at + width
+        point = load(factors.point, k, end)
+        total = multiply_add(multiply(point, point), load(factors.own, k, end), total)
+        total = multiply_add(load(factors.left, k, end), load(factors.right, k, end), total)
+    return np.float32(add_up(total) - entries.variances[asset])
+
+
+@inline
+def _chain(factors: Factors, descent: Descent, asset: int, own_shortfall: Single) -> None:
+    """Turn the gradient by the asset's row of left into that by its variables."""
+    width, short, two = factors.left.shape[1], spread(own_shortfall), spread(np.float32(2))
+    end = (asset + 1) * width
+    for k in range(end - width, end, SINGLE_WIDTH):
+        point, square = load(factors.point, k, end), load(factors.square, k, end)
+        slope = multiply_add(multiply(two, square), point, load(factors.linear, k, end))
+        own = multiply(multiply(short, point), load(factors.own, k, end))
+        store(descent.gradient, k, end, multiply_add(load(descent.gradient, k, end), slope, own))
+
+
+@routine
+def _evaluate(factors: Factors, entries: Entries, descent: Descent) -> Shortfall:
+    """The shortfall of the listed entries, its gradient and each asset's stress."""
+    left, right, gradient, sizes = factors.left, factors.right, descent.gradient, factors.deviations
+    (assets, width), loss, worst = left.shape, 0.0, 0.0
+    for k in range(0, gradient.size, SINGLE_WIDTH):
+        store(gradient, k, gradient.size, spread(ZERO))
+    fill(descent.stress, 0.0, assets)
+    for asset in range(assets):
+        at = asset * width
+        for entry in range(entries.starts[asset], entries.starts[asset + 1]):
+            other = np.int64(entries.columns[entry])
+            short = _dot(left, at, right, other * width, width) - entries.covariances[entry]
+            if short > 0:
+                _add(gradient, at, short, right, other * width, width)
+                _add(gradient, other * width, short, right, at, width)
+                size = sizes[asset] * sizes[other]
+                loss, worst = loss + short * short / 2, max(worst, short * size)
+                descent.stress[asset] += short / size
+                descent.stress[other] += short / size
+        short = max(_own_shortfall(factors, entries, asset), ZERO)
+        if short > 0:
+            _add(gradient, at, short, right, at, width)
+            loss, worst = loss + short * short / 4, max(worst, short * sizes[asset] ** 2)
+            descent.stress[asset] += short / sizes[asset] ** 2
+        if descent.stress[asset] > 0:  # later rows hold no entry of this asset
+            _chain(factors, descent, asset, np.float32(short))
+    descent.work[0] += width * (entries.starts[assets] + 8 * assets)
+    return Shortfall(loss, worst)
+
+
+@routine
+def _find_direction(descent: Descent) -> None:
+    """The two-loop recursion."""
+    size, made = descent.gradient.size, descent.made[0]
+    direction, memory = descent.direction, len(descent.steps)
+    oldest = max(made - memory, 0)
+    _set(direction, -1.0, descent.gradient, size)
+    for age in range(made - 1, oldest - 1, -1):
+        pair = age % memory
+        share = _dot(descent.steps[pair], 0, direction, 0, size) / descent.curvatures[pair]
+        _add(direction, 0, -share, descent.changes[pair], 0, size)
+        descent.shares[pair] = share
+    scale = 0.1
+    if made > 0:
+        change = descent.changes[(made - 1) % memory]
+        scale = descent.curvatures[(made - 1) % memory] / _dot(change, 0, change, 0, size)
+    _set(direction, scale, direction, size)
+    for age in range(oldest, made):
+        pair = age % memory
+        back = _dot(descent.changes[pair], 0, direction, 0, size) / descent.curvatures[pair]
+        _add(direction, 0, descent.shares[pair] - back, descent.steps[pair], 0, size)
+    descent.work[0] += size * (3 * (made - oldest) + 6)
+
+
+@routine
+def _move(factors: Factors, descent: Descent, length: float) -> None:
+    _add(factors.point, 0, length, descent.direction, 0, factors.point.size)
+    for asset in range(len(factors.point)):
+        _expand(factors, asset)
+
+
+@inline
+def _remember(descent: Descent, length: float) -> None:
+    size = descent.gradient.size
+    _add(descent.last_gradient, 0, -1.0, descent.gradient, 0, size)
+    curvature = -length * _dot(descent.last_gradient, 0, descent.direction, 0, size)
+    if curvature > 1e-30:
+        pair = descent.made[0] % len(descent.steps)
+        _set(descent.steps[pair], length, descent.direction, size)
+        _set(descent.changes[pair], -1.0, descent.last_gradient, size)
+        descent.curvatures[pair] = curvature
+        descent.made[0] += 1
+
+
+@kernel
+def descend(
+    factors: Factors, entries: Entries, descent: Descent, steps: int, enough: float
+) -> tuple[float, float, float, int]:
+    """Take `steps`, or until no listed entry is short by over `enough`.
+
+    Returns the loss and the worst shortfall before them, the loss after, and the steps taken.
+    """
+    descent.work[0] = 0
+    first = now = _evaluate(factors, entries, descent)
+    taken = 0
+    while taken < steps and now.worst > enough * (0.9 if taken else 1.0):
+        taken += 1
+        _find_direction(descent)
+        size = descent.gradient.size
+        slope = _dot(descent.gradient, 0, descent.direction, 0, size)
+        _set(descent.last_gradient, 1.0, descent.gradient, size)
+        length, change, before = 1.0, 1.0, now.loss
+        for cut in range(MOST_CUTS + 1):
+            _move(factors, descent, change)
+            now = _evaluate(factors, entries, descent)
+            if now.loss <= before + 1e-4 * length * slope or cut == MOST_CUTS:
+                break
+            change, length = -0.7 * length, 0.3 * length
+        _remember(descent, length)
+    return first.loss, first.worst, now.loss, taken
+
+
+@kernel
+def prepare(factors: Factors) -> None:
+    for asset in range(len(factors.point)):
+        _expand(factors, asset)
+
+
+@kernel
+def collect(
+    products: Singles, covariances: Singles, first: int, nearness: float, entries: Entries
+) -> None:
+    """List the entries that are within `nearness` of falling short, as far as there is room.
+
+    The two tiles hold some rows from `first` on, and all the columns from there.
+    """
+    count, room, end = entries.starts[first], len(entries.columns), products.shape[1]
+    ones, allowance = spread(np.float32(1)), spread(np.float32(nearness))
+    for row in range(len(products)):
+        product, covariance = products[row], covariances[row]
+        for start in range(row + 1, end, SINGLE_WIDTH):
+            raised = multiply_add(ones, load(product, start, end), allowance)
+            near = above(raised, load(covariance, start, end))
+            while near != 0:
+                column, near = start + lowest_bit(near), near & (near - 1)
+                if column < end and count < room:
+                    entries.columns[count] = first + column
+                    entries.covariances[count] = covariance[column]
+                    count += 1
+        entries.starts[first + row + 1] = count

@@ -1,0 +1,61 @@
+"""A tree of lifted bounds at one target. The lowest bounds go first, so the gap falls all along."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparsefolio.optimizers.solvers.native.proof.lifted.branch import Branch
+from sparsefolio.optimizers.solvers.native.proof.lifted.visit import Visit
+from sparsefolio.optimizers.solvers.problem import Answers, Problem
+from sparsefolio.optimizers.solvers.workers import Workers
+
+MOST_AT_ONCE = 16
+WARM_ASSETS = 200_000  # over the open nodes that keep a start of their own, to bound the memory
+
+
+class LiftedTree:
+    def __init__(self, problem: Problem, root: Branch, best: Answers) -> None:
+        self._problem, self._best, self._open = problem, best.copy(), [root]
+        self._floor = np.inf  # no portfolio that has been ruled out has less risk
+        self.root = root  # after its visit, with the start that it leaves
+        self.work = self.visits = 0
+
+    @property
+    def finished(self) -> bool:
+        return not self._open
+
+    def advance(self, work: float, budget: float, workers: Workers) -> None:
+        """Go on until the work done in all passes `work`. No visit takes it past the `budget`."""
+        while self._open and self.work < work and not workers.expired:
+            affordable = (
+                (budget - self.work) * self.visits / max(self.work, 1) if self.visits else 1
+            )
+            count = int(np.clip(affordable / 1.5, 1, MOST_AT_ONCE))
+            batch, self._open = self._open[:count], self._open[count:]
+            each = (budget - self.work) / len(batch)
+            visits = [Visit(self._problem, branch, self._best, each, workers) for branch in batch]
+            for visit in workers.map(Visit.run, visits):
+                self._learn(visit)
+            self._tidy()
+
+    def answers(self) -> Answers:
+        answers = self._best.copy()
+        least = min(self._floor, answers.risks[0], *(branch.bound for branch in self._open))
+        answers.bounds = np.maximum(answers.bounds, least)
+        return answers
+
+    def _learn(self, visit: Visit) -> None:
+        if self.visits == 0:
+            self.root = replace(self.root, start=visit.start)
+        self._best.offer(visit.best.risks, visit.best.weights)
+        self._open += visit.children
+        self._floor = min(self._floor, visit.floor)
+        self.work, self.visits = self.work + visit.work, self.visits + 1
+
+    def _tidy(self) -> None:
+        self._open.sort(key=lambda branch: branch.bound)
+        held = 0
+        for place, branch in enumerate(self._open):
+            held += len(branch.assets)
+            if held > WARM_ASSETS and branch.covariance is self.root.covariance:
+                self._open[place] = replace(branch, start=self.root.start)

@@ -1,0 +1,54 @@
+"""A node of the lifted tree, and the two ways to divide it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints
+from sparsefolio.optimizers.solvers.kernels.limits import Limits
+from sparsefolio.optimizers.solvers.native.proof.lifted.columns import Start
+from sparsefolio.optimizers.solvers.native.proof.lifted.facts import Facts
+from sparsefolio.optimizers.solvers.native.proof.lifted.scaling import ScaledCovariance
+from sparsefolio.optimizers.solvers.problem import Problem
+from sparsefolio.optimizers.solvers.risks import Variance
+
+# Fixing an asset in barely lifts the bound, so several are fixed before that is tried again.
+FIXED_AT_ONCE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """Some assets' portfolios within limits. Those in are required, and those out capped at 0."""
+
+    assets: Ints  # of the whole problem
+    covariance: ScaledCovariance
+    limits: Limits
+    bound: float
+    start: Start
+
+    @property
+    def problem(self) -> Problem:
+        return Problem(self.covariance.risk, self.limits)
+
+    def among(self, places: Ints) -> "Branch":
+        """With all but these of its assets left out."""
+        few = self.problem.among(places)
+        assert isinstance(few.risk, Variance)
+        covariance, start = ScaledCovariance(few.risk), self.start.among(places)
+        return Branch(self.assets[places], covariance, few.limits, self.bound, start)
+
+    def split(self, weights: Floats) -> list["Branch"]:
+        """The heaviest free asset is out; or it is in and the next is out; and so on; or all in."""
+        children, limits, priority = [], self.limits, weights * self.covariance.deviations
+        for _ in range(FIXED_AT_ONCE):
+            facts = Facts(limits, 0.0)
+            if facts.is_decided:
+                break
+            asset = int(np.argmax(np.where(facts.free, priority, -1)))
+            high, required = limits.high.copy(), limits.required.copy()
+            high[asset], required[asset] = 0.0, 1
+            children.append(limits._replace(high=high))
+            full = limits.members[limits.members @ required >= limits.most].any(axis=0)
+            high = np.where(full & (required == 0), 0.0, limits.high)
+            limits = limits._replace(required=required, high=high)
+        return [replace(self, limits=child) for child in [*children, limits]]

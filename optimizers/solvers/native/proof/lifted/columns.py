@@ -1,0 +1,144 @@
+"""A certificate's variables, column by column: as the kernel lays them out, and as they mean."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sparsefolio.optimizers.solvers.kernels import shortfall
+from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints
+from sparsefolio.optimizers.solvers.kernels.lanes import SINGLE_WIDTH
+from sparsefolio.optimizers.solvers.kernels.shortfall import Factors, Singles
+from sparsefolio.optimizers.solvers.native.proof.lifted.certificate import Certificate
+from sparsefolio.optimizers.solvers.native.proof.lifted.facts import Facts, Name
+
+COUNTED = 10  # columns of U for the count of all assets
+GROUP_COUNTED = 3  # and for a group's
+MOST_NAMES, MOST_PURCHASES = 48, 6  # limits in one certificate, and cuts of the turnover limit
+NOISE = 0.03  # of a new variable: zero would never move
+ROW_SIZE = 0.7  # of a limit's coefficients, so that its multiplier moves like the other variables
+FULL_SLOTS = 4  # with more, U's variables are damped, since the diagonal magnifies them
+NEVER_SHORT = -1e4  # the aim for an asset that is out
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """The variables of an earlier certificate. They need not suit the node, only be near."""
+
+    squares: int  # columns of V, at least
+    names: tuple[Name, ...] = ()
+    columns: dict[Hashable, Singles] = field(default_factory=dict)
+
+    def adding(self, names: Sequence[Name]) -> "Start":
+        """With these limits too. Where there are too many, the oldest go."""
+        kept = list(dict.fromkeys([*reversed(names), *self.names]))
+        stale = [name for name in kept if name.kind == "buys"][MOST_PURCHASES:]
+        return replace(self, names=tuple(name for name in kept if name not in stale)[:MOST_NAMES])
+
+    def among(self, assets: Ints) -> "Start":
+        """For a market of just these assets."""
+        places = {asset: place for place, asset in enumerate(assets.tolist())}
+        renamed: dict[Hashable, Name | None] = {
+            name: name.renumbered(places) for name in self.names
+        }
+        columns = {renamed.get(key, key): block[assets] for key, block in self.columns.items()}
+        return Start(self.squares, tuple(dict.fromkeys(filter(None, renamed.values()))), columns)
+
+
+def aligned(*shape: int) -> Singles:
+    """Zeros that begin on a cache line, which makes the kernel's loads twice as fast."""
+    size = math.prod(shape)
+    memory = np.zeros(size + SINGLE_WIDTH, np.float32)
+    skipped = -memory.ctypes.data % 64 // 4
+    return memory[skipped : skipped + size].reshape(shape)
+
+
+class Columns:
+    """In order: V, U, the limits' multipliers, c's two parts, the mirror, and two for the aim.
+
+    Every row is divided by its asset's deviation. What must not be negative is a square.
+    """
+
+    def __init__(self, facts: Facts, deviations: Floats, start: Start) -> None:
+        self._facts, self._deviations, self._start = facts, deviations, start
+        counts = [Name("count"), *(name for name in start.names if name.kind == "count")]
+        self._limits = [name for name in start.names if name.kind != "count"]
+        if facts.team is not None:
+            self._limits.append(Name("team"))
+        slots = [facts.slots(0)] * COUNTED
+        for group in counts[1:]:
+            slots += [facts.slots(group.which)] * GROUP_COUNTED
+        self._slots = np.column_stack(slots)
+        self._rows = np.zeros((len(deviations), len(self._limits)))
+        for column, name in enumerate(self._limits):
+            self._rows[:, column] = facts.row(name)
+        typical = np.sqrt(np.mean(self._rows**2, axis=0)) + 0.3 * np.abs(self._rows).max(axis=0)
+        self._stretch = ROW_SIZE / (typical + 1e-3)
+        multipliers = len(self._limits) + 2
+        others = len(slots) + 2 * multipliers + 2
+        width = -(-(start.squares + others) // SINGLE_WIDTH) * SINGLE_WIDTH
+        widths: dict[Hashable, int] = {"squares": width - others, counts[0]: COUNTED}
+        widths |= dict.fromkeys(counts[1:], GROUP_COUNTED)
+        widths |= dict.fromkeys([*self._limits, "floors", "caps"], 1)
+        ends = np.cumsum(list(widths.values())).tolist()
+        self._spans = {
+            key: slice(end - widths[key], end) for key, end in zip(widths, ends, strict=True)
+        }
+        self._counted = slice(widths["squares"], widths["squares"] + len(slots))
+        self.factors = self._lay_out(width, mirror=ends[-1])
+        self._fill()
+
+    def _lay_out(self, width: int, mirror: int) -> Factors:
+        limits, deviations, counted = self._facts.limits, self._deviations, self._counted
+        point, linear, square, own, fixed, left, right = aligned(7, len(deviations), width)
+        sign, first = aligned(width), counted.stop
+        sign[: counted.start], sign[counted], linear[:, : counted.start] = 1, -1, 1
+        damping = (self._slots > 0) / np.sqrt(np.maximum(self._slots / FULL_SLOTS, 1))
+        linear[:, counted], own[:, counted] = damping, self._slots * damping**2
+        for column, name in enumerate(self._limits, first):
+            (linear if name.kind == "equal" else square)[:, column] = 1
+        floors, caps, capped = mirror - 2, mirror - 1, limits.high < 1
+        square[:, floors], own[:, floors] = limits.low * deviations / 2, 1
+        square[:, caps], own[:, caps] = capped * limits.high * deviations / 2, -1.0 * capped
+        ones = np.ones(len(deviations))
+        coefficients = np.column_stack([self._rows * self._stretch, -ones, ones])
+        fixed[:, first:mirror] = coefficients / deviations[:, None]
+        left[:, mirror:-2] = fixed[:, first:mirror]
+        left[:, -1] = right[:, -2] = 1 / deviations
+        singles = deviations.astype(np.float32)
+        return Factors(point, linear, square, own, sign, fixed, left, right, first, mirror, singles)
+
+    def _fill(self) -> None:
+        point, random = self.factors.point, np.random.default_rng(0)
+        for key, span in self._spans.items():
+            block, old = point[:, span], self._start.columns.get(key, point[:, :0])
+            known = min(old.shape[1], block.shape[1])
+            block[:, :known] = old[:, :known]
+            block[:, known:] = random.normal(0, NOISE, block[:, known:].shape)
+        point[self._facts.limits.high == 0] = 0
+        shortfall.prepare(self.factors)
+
+    def aim_at(self, risks: Floats) -> None:
+        """Entry (i, j) is to reach the mean of the two assets' values."""
+        halves = np.where(self._facts.limits.high > 0, risks / 2 / self._deviations, NEVER_SHORT)
+        self.factors.left[:, -2] = self.factors.right[:, -1] = halves
+
+    def as_start(self, point: Singles) -> Start:
+        columns = {key: point[:, span] for key, span in self._spans.items()}
+        return Start(self._start.squares, self._start.names, columns)
+
+    def certificate(self, point: Singles) -> Certificate:
+        factors, counted, deviations = self.factors, self._counted, self._deviations[:, None]
+        values = point.astype(float)
+        own = (factors.own * values**2)[:, factors.mirror - 2 : factors.mirror] * deviations**2
+        values *= (factors.linear + factors.square * values) * deviations
+        return Certificate(
+            squares=values[:, : counted.start],
+            counted=values[:, counted],
+            slots=self._slots,
+            multipliers=values[:, counted.stop : factors.mirror - 2] * self._stretch,
+            rows=self._rows,
+            is_equality=np.array([name.kind == "equal" for name in self._limits], bool),
+            own=own.sum(axis=1),
+        )

@@ -1,0 +1,188 @@
+"""Fit a certificate to an aim: list the entries near it, take steps on those, and list again."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsefolio.optimizers.solvers.kernels import shortfall
+from sparsefolio.optimizers.solvers.kernels.compiler import Floats
+from sparsefolio.optimizers.solvers.kernels.limits import MEAN
+from sparsefolio.optimizers.solvers.kernels.shortfall import Descent, Entries
+from sparsefolio.optimizers.solvers.native.proof.lifted.columns import Columns, Start, aligned
+from sparsefolio.optimizers.solvers.native.proof.lifted.facts import Facts
+from sparsefolio.optimizers.solvers.native.proof.lifted.scaling import ScaledCovariance
+from sparsefolio.optimizers.solvers.workers import Workers
+
+MEMORY = 4  # L-BFGS pairs
+LISTED, MOST_LISTED = 8, 250  # entries for each asset
+STRIDE = 15  # the most steps between two lists
+MOST_STEPS = 1000  # towards one aim
+LOWER_AIMS = 5
+PATIENCE = 30  # steps over which progress is judged
+STALL = 0.7  # if the loss keeps more than this share of itself, the aim is out of reach
+MARGIN = 0.003  # of the risk: by how much an aim exceeds its goal
+SMALL_GAP = 0.008  # no lower aim is tried for a bound that is this close
+SETTLE = 0.08  # of a wider gap: a lower aim need not be met more closely
+ROUND = 400_000  # the work of Python's part in a list and its steps
+
+
+class Progress(NamedTuple):
+    steps: int
+    loss: float
+
+
+class Fit:
+    """One node's certificate, and the best that it has been so far.
+
+    With a `slope`, what it bounds is the risk less that times the mean.
+    """
+
+    def __init__(
+        self,
+        covariance: ScaledCovariance,
+        facts: Facts,
+        start: Start,
+        work: float,
+        workers: Workers,
+        slope: float = 0.0,
+    ) -> None:
+        self._covariance, self._facts, self._workers = covariance, facts, workers
+        risk = covariance.risk
+        self._linear = risk.linear - (risk.reward + slope) * facts.limits.rows[MEAN]
+        self._columns = Columns(facts, covariance.deviations, start)
+        self._factors = self._columns.factors
+        assets, width = self._factors.point.shape
+        room = assets * min(MOST_LISTED, assets // 2 + 1)
+        self._entries = Entries(
+            np.zeros(assets + 1, np.int64),
+            np.empty(room, np.int32),
+            np.empty(room, np.float32),
+            covariance.variances,
+        )
+        self._descent = _new_descent(assets, width)
+        self._nearness, self._stride = 0.005, 4
+        self._best = self._factors.point.copy()
+        self._budget = work
+        self.work = 4 * ROUND + 100 * assets * width
+        self.reached = -np.inf  # by the best certificate, unchecked
+        self.estimate = -np.inf  # of the best that any certificate can reach; usually too low
+
+    @property
+    def is_spent(self) -> bool:
+        return self.work >= self._budget or self._workers.expired
+
+    @property
+    def weights(self) -> Floats:
+        """The relaxation's portfolio."""
+        return np.asarray(self._descent.stress / max(self._descent.stress.sum(), 1e-300))
+
+    def as_start(self) -> Start:
+        return self._columns.as_start(self._factors.point.copy())
+
+    def bound(self) -> float:
+        """What the best certificate proves."""
+        assets, width = self._best.shape
+        self.work += 2 * ROUND + assets * (assets * (width // 3 + 20) + 200 * width)
+        self.work += self._covariance.reading_work
+        certificate = self._columns.certificate(self._best)
+        return certificate.bound(
+            self._covariance.risk, self._linear, self._facts.limits, self._workers
+        )
+
+    def climb(self, goal: float, scale: float) -> bool:
+        """Try to reach the goal, by aiming a little above it. `scale` is the size of the risk."""
+        goal += 1e-5 * scale + 2e-6  # for single precision's rounding
+        margin = MARGIN * scale
+        while not self._reach(goal + margin, goal):
+            margin = (self.estimate - goal) / 2
+            if margin < MARGIN * scale / 20 or self.is_spent:
+                return False
+        return True
+
+    def best_bound(self, goal: float, scale: float, known: float) -> float:
+        """The goal if it can be proved, or else what can, and at least the `known` bound.
+
+        An aim out of reach leaves a poor bound, so where the gap is wide, lower aims follow.
+        """
+        near = goal - SMALL_GAP * scale
+        for _ in range(0 if self.climb(goal, scale) else LOWER_AIMS):
+            allowance = SETTLE * max(goal - self.estimate, 0)
+            enough = min(self.estimate - allowance, near)
+            if self.is_spent or enough <= max(known, self.reached) + allowance:
+                break
+            self._reach(max(min(self.estimate, (goal + enough) / 2), enough + 1e-5), enough)
+        return max(self.bound(), known) if self.reached > known else known
+
+    def _reach(self, aim: float, enough: float) -> bool:
+        """Lift every entry towards `aim`, until all are `enough` or the loss stalls."""
+        self._columns.aim_at(aim - self._linear)
+        history: list[Progress] = []
+        expected, taken = np.inf, 0
+        while taken < MOST_STEPS and not self.is_spent:
+            complete, before = self._list_entries(), self._factors.point.copy()
+            loss, worst, after, steps = shortfall.descend(
+                self._factors, self._entries, self._descent, self._stride, (aim - enough) * complete
+            )
+            self.work += int(self._descent.work[0])
+            if not np.isfinite(self._factors.point).all():
+                self._factors.point[:] = self._best
+                shortfall.prepare(self._factors)
+                return False
+            if complete and aim - worst > self.reached:
+                self.reached, self._best = aim - worst, before
+            if self.reached >= enough:
+                return True
+            self.estimate = min(aim - 4 * after / max(self._descent.stress.sum(), 1e-300), aim)
+            history.append(Progress(taken, loss))
+            taken += steps + 1
+            if loss > 1.3 * expected:  # the last steps made unlisted entries short
+                self._stride = max(self._stride * 2 // 3, 2)
+            elif _kept(history, Progress(taken, after)) > STALL:
+                return False
+            else:
+                self._stride = min(self._stride * 3 // 2 + 1, STRIDE)
+            expected = after
+        return False
+
+    def _list_entries(self) -> bool:
+        """Returns whether every short entry is on the list."""
+        factors, entries, covariance = self._factors, self._entries, self._covariance
+        (assets, width), nearness = factors.point.shape, self._nearness
+        while True:
+            for first in covariance.firsts:
+                tile = covariance.tile(first)
+                products = factors.left[first : first + len(tile)] @ factors.right[first:].T
+                shortfall.collect(products, tile, first, nearness, entries)
+            self.work += ROUND + assets**2 * (width // 10 + 3) + covariance.reading_work
+            listed = int(entries.starts[-1])
+            if listed < len(entries.columns):
+                break
+            nearness = min(2 * nearness, 0) - 0.02  # no room: take only the worst
+        change = np.clip((LISTED * assets / (listed + 1)) ** 0.5, 0.5, 1.5)
+        self._nearness = max(nearness * change, 0.002) if nearness >= 0 else nearness / 2 + 0.01
+        return nearness >= 0
+
+
+def _new_descent(assets: int, width: int) -> Descent:
+    return Descent(
+        made=np.zeros(1, np.int64),
+        work=np.zeros(1, np.int64),
+        gradient=aligned(assets, width),
+        last_gradient=aligned(assets, width),
+        direction=aligned(assets, width),
+        steps=aligned(MEMORY, assets, width),
+        changes=aligned(MEMORY, assets, width),
+        curvatures=np.zeros(MEMORY),
+        shares=np.zeros(MEMORY),
+        stress=np.zeros(assets),
+    )
+
+
+def _kept(history: list[Progress], now: Progress) -> float:
+    """The share of the loss that has been left after so many steps, of late."""
+    for past in reversed(history):
+        if past.steps <= now.steps - PATIENCE:
+            return float(
+                (now.loss / max(past.loss, 1e-300)) ** (PATIENCE / (now.steps - past.steps))
+            )
+    return 0.0

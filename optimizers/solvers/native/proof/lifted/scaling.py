@@ -1,0 +1,64 @@
+"""The covariance as the fitting reads it: scaled to a unit diagonal, in single precision."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sparsefolio.optimizers.solvers.kernels.compiler import Floats
+from sparsefolio.optimizers.solvers.kernels.shortfall import Singles
+from sparsefolio.optimizers.solvers.risks import Variance
+
+TILE = 128  # rows
+MOST_KEPT = 2500  # assets; a larger market's tiles are worked out each time
+LEAST_VARIANCE = 0.05  # added to each, so that a riskless asset has a scale too
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledCovariance:
+    """The upper triangle, in tiles of rows. One serves all nodes, targets and threads."""
+
+    risk: Variance
+
+    @cached_property
+    def deviations(self) -> Floats:
+        return np.asarray(np.sqrt(np.abs(self.risk.variances + self.risk.linear) + LEAST_VARIANCE))
+
+    @cached_property
+    def variances(self) -> Singles:
+        return (self.risk.variances / self.deviations**2).astype(np.float32)
+
+    @property
+    def firsts(self) -> range:
+        return range(0, len(self.deviations), TILE)
+
+    @property
+    def reading_work(self) -> int:
+        """Of one pass over the tiles, beyond using them."""
+        assets = len(self.deviations)
+        return 0 if assets <= MOST_KEPT else assets**2 * (10 + min(self.risk.rank, 300) // 4)
+
+    @property
+    def least_useful_work(self) -> int:
+        """A certificate with less behind it than some twenty passes proves nothing."""
+        return 20 * (12 * len(self.deviations) ** 2 + self.reading_work)
+
+    def tile(self, first: int) -> Singles:
+        """The rows from `first` on, and the columns from there."""
+        if first in self._kept:
+            return self._kept[first]
+        columns = np.arange(first, len(self.deviations))
+        block = self.risk.block(columns[:TILE], columns)
+        block /= self.deviations[columns[:TILE], None]
+        block /= self.deviations[columns]
+        tile = block.astype(np.float32, order="C")
+        if len(self.deviations) <= MOST_KEPT:
+            self._kept[first] = tile
+        return tile
+
+    @cached_property
+    def _kept(self) -> dict[int, Singles]:
+        return {}
+
+    def __reduce__(self) -> tuple[type, tuple[Variance]]:
+        return ScaledCovariance, (self.risk,)
