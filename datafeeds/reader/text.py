@@ -31,6 +31,8 @@ _CODE_PAGES = (
 # The comma comes late, because it is also a decimal mark in files separated by the others.
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spaces"}
 _DECLARED = re.compile(rb'"?sep=([\t !#-~])"?[,;\t]*(?=\n)', re.IGNORECASE)
+# Some exports also pad their comma-separated cells with tabs.
+_QUOTED = re.compile(r'"[^"]*"|\t(?=,)|(?<=,)\t')
 _UNIT_SEPARATOR = "\x1f"
 _NEWLINE = ord("\n")
 _CHUNK = 2**18  # bytes; small enough to stay in the processor's cache
@@ -85,10 +87,9 @@ def find_separator(text: str) -> str:
 
 def bare_lines(text: str) -> list[str]:
     """The first filled lines, with each quoted cell blanked."""
-    lines = text.split("\n", 400)[:400]
-    # Some exports pad their comma-separated cells with tabs.
-    bare = (re.sub(r'"[^"]*"|\t(?=,)|(?<=,)\t', "0", line[:2000]).strip(" ") for line in lines)
-    return [line for line in bare if line]
+    lines = [line[:2000] for line in text.split("\n", 400)[:400]]
+    bare = (_QUOTED.sub("0", line) if '"' in line or "\t" in line else line for line in lines)
+    return [stripped for line in bare if (stripped := line.strip(" "))]
 
 
 def commonest_separator(lines: list[str]) -> str:
