@@ -1,8 +1,7 @@
-"""Backtrader feeds over a table of closes.
+"""One backtrader feed over a whole table of closes.
 
-Backtrader's time grows with feeds times bars, and a limited portfolio holds few of a market's
-assets. So the Cerebro gets one feed for the whole market, which opens a feed for an asset when
-it is first traded and moves it along only when it is traded again.
+Backtrader's time grows with feeds times bars. So the Cerebro gets one feed for the market, and its
+broker keeps positions in assets that are no more than columns of it.
 """
 
 from array import array
@@ -15,22 +14,8 @@ from numpy.typing import NDArray
 _UNIX_EPOCH = pd.Timestamp(0)
 
 
-class CloseFeed(bt.feed.DataBase):
-    """Bars that open and close at one price, loaded at once instead of row by row."""
-
-    params = (("stamps", None), ("closes", None), ("column", None))
-
-    def preload(self) -> None:
-        closes = array("d", self.p.closes.tobytes())
-        lines = self.lines
-        lines.open.array = lines.high.array = lines.low.array = lines.close.array = closes
-        lines.volume.array = lines.openinterest.array = array("d", [0.0]) * len(closes)
-        lines.datetime.array = self.p.stamps
-        self.home()
-
-
-class MarketFeed(CloseFeed):
-    """The calendar of a table of closes, and the source of its assets' feeds.
+class MarketFeed(bt.feed.DataBase):
+    """The calendar of a table of closes, loaded at once instead of row by row.
 
     It has one bar more than the table has rows, because a broker books an order during the bar
     after the one in which it was sent.
@@ -38,39 +23,30 @@ class MarketFeed(CloseFeed):
 
     def __init__(self, prices: pd.DataFrame) -> None:
         super().__init__()
-        self.p.stamps = array("d", _stamps(prices.index).tobytes())
-        self.p.closes = np.ones(len(self.p.stamps))
-        self._tickers = prices.columns
+        self._stamps = _stamps(prices.index)
         # One NaN would make the broker's whole value NaN, so a missing price is the last known.
         closes = prices.ffill().to_numpy(dtype=float)
         self._closes = np.vstack([closes, closes[-1:]])
-        self._opened: dict[int, CloseFeed] = {}
+        self.assets = [Asset(self, column, str(name)) for column, name in enumerate(prices)]
 
-    def asset(self, column: int) -> CloseFeed:
-        """The feed of one column, brought to the current bar."""
-        feed = self._opened.get(column)
-        if feed is None:
-            feed = self._opened[column] = self._open(column)
-        bar = self.lines.datetime.idx
-        for line in (feed.lines.close, feed.lines.datetime):  # all that an order reads
-            line.advance(bar - line.idx)
-        return feed
+    def preload(self) -> None:
+        for line in self.lines:
+            line.array = array("d", [1.0]) * len(self._stamps)
+        self.lines.datetime.array = array("d", self._stamps.tobytes())
+        self.home()
 
-    def closes(self, columns: NDArray[np.intp]) -> NDArray[np.float64]:
-        """The latest closes of these columns at the current bar."""
-        return self._closes[self.lines.datetime.idx, columns]
+    def closes(self) -> NDArray[np.float64]:
+        """Each asset's latest close at the current bar."""
+        return self._closes[self.lines.datetime.idx]
 
-    def _open(self, column: int) -> CloseFeed:
-        feed = CloseFeed(
-            stamps=self.p.stamps,
-            closes=self._closes[:, column],
-            column=column,
-            name=str(self._tickers[column]),
-        )
-        feed.setenvironment(self.getenvironment())
-        feed._start()
-        feed.preload()
-        return feed
+
+class Asset:
+    """All that backtrader's broker asks of a feed in order to execute an order on it."""
+
+    _compensate = None
+
+    def __init__(self, market: MarketFeed, column: int, name: str) -> None:
+        self.datetime, self.column, self._name = market.lines.datetime, column, name
 
 
 def _stamps(labels: pd.Index) -> NDArray[np.float64]:

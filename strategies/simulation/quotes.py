@@ -52,7 +52,7 @@ class TableQuotes(Quotes):
         return next(self._rows, None)
 
     def feed(self, column: int) -> Any:
-        return self.market.asset(column)
+        return self.market.assets[column]
 
 
 class FeedQuotes(Quotes):

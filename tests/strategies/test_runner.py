@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from sparsefolio.datafeeds import DataError, DataWarning, load_prices
 from sparsefolio.optimizers import LAM, MODELS, EqualWeight, InfeasibleError, Markowitz
 from sparsefolio.strategies import backtest
+from sparsefolio.strategies.trading import orders
 from support import DATA, needs_data
 from support.backtests import average_of, ledger, random_prices, replay
 
@@ -219,3 +220,10 @@ def test_the_papers_experiment_on_the_sp500(optimizer, level):
     prices.iloc[213:] *= np.random.default_rng(0).uniform(0.5, 2, prices.iloc[213:].shape)
     changed = backtest(optimizer, prices, index, split="2007-03-26", target_level=level)
     assert changed.weights.equals(result.weights)
+
+
+def test_the_broker_still_refuses_an_order_that_lacks_the_cash(monkeypatch):
+    monkeypatch.setattr(orders, "_booked", lambda *_: 0.0)
+    monkeypatch.setattr(orders, "_RESERVE", -0.01)
+    with pytest.raises(RuntimeError, match=r"refused the order.*Margin"):
+        backtest(EqualWeight(), PRICES)
