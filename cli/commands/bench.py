@@ -23,6 +23,7 @@ HELP = "Reproduce the paper's tables, and race other solvers."
 LimitedName = StrEnum("LimitedName", "lam lacvar lamad")
 Method = StrEnum("Method", "search balanced prove approximate")
 Peer = StrEnum("Peer", "highs scip gurobi cplex skfolio")
+Wait = StrEnum("Wait", "first later equal search turnover lacvar lamad")
 
 Models = Annotated[
     list[LimitedName] | None,
@@ -182,6 +183,37 @@ def peers(
         run_benchmark(benchmark, run.out / file_name)
 
 
+def waiting(
+    data: Annotated[
+        Path,
+        Option(metavar="FOLDER", exists=True, file_okay=False, help="With markets/ and daily/."),
+    ],
+    case: Annotated[
+        list[Wait] | None,
+        Option(metavar="NAME", help=f"{', '.join(Wait)}. Repeatable.", show_default="all"),
+    ] = None,
+    against: Annotated[
+        Path | None,
+        Option(
+            metavar="PYTHON",
+            exists=True,
+            dir_okay=False,
+            help="Of an environment with another release, to run each case too.",
+        ),
+    ] = None,
+    out: Annotated[Path, Option(metavar="FOLDER", help="Where to save the CSV file.")] = Path(
+        "out", "bench"
+    ),
+) -> None:
+    """Start-up, backtests and single decisions, beside another release."""
+    from sparsefolio.benchmarks.datasets import DataFolder
+    from sparsefolio.benchmarks.waiting import plan
+
+    check_out_folder(out)
+    benchmark = plan(DataFolder(data), cases=_distinct(case), against=against)
+    run_benchmark(benchmark, out / "waiting.csv")
+
+
 def scale(
     run: Run,
     model: Models = None,
@@ -285,6 +317,7 @@ COMMANDS: list[Callable[..., None]] = [
     peers,
     mandate,
     scale,
+    waiting,
 ]
 
 

@@ -41,6 +41,7 @@ COMMANDS = {
     "bench tracking": ("--data . --set indtrack1", ["indtrack1.txt"]),
     "bench peers": ("--data . --set indtrack1 --solver highs", ["indtrack1.txt"]),
     "bench scale": ("", []),
+    "bench waiting": ("--data . --case later", ["EuroStoxx50.csv"]),
     "bench estimates": ("--data . --set indtrack1", ["indtrack1.txt"]),
     "bench mandate": ("", []),
 }
@@ -57,6 +58,7 @@ def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     prices, _ = write_market(tmp_path)
     write_market(tmp_path, "SP500.csv", "GSPC.csv", start="2006-01-02")
+    write_market(tmp_path, "EuroStoxx50.csv")
     write_port(tmp_path / "port1.txt")
     write_indtrack(tmp_path / "indtrack1.txt", weeks=290)
     Path("held.csv").write_text("ticker,shares\nA,10\n")
