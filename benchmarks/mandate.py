@@ -37,7 +37,7 @@ _COLUMNS = (
     Column("active_return", "Active return", ".4%"),
     Column("return_bound", "Bound", ".4%"),
     Column("gap", "Gap", ".2%"),
-    Column("tracking_error", "Tracking error", ".3%"),
+    Column("active_risk", "Tracking error", ".3%"),
     Column("peak_megabytes", "Peak MB", ",.0f"),
 )
 
@@ -175,7 +175,7 @@ def figures_of(fund: Fund, weights: Array, tolerance: float) -> Row:
     return {
         "held": len(held),
         "active_return": fund.forecasts @ active * MONTHS,
-        "tracking_error": (risk * MONTHS) ** 0.5,
+        "active_risk": (risk * MONTHS) ** 0.5,
         "check": verdict(fault for fault, excess in excesses.items() if not excess <= tolerance),
     }
 

@@ -5,9 +5,11 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sparsefolio.datafeeds import plausibility
 from sparsefolio.datafeeds.bars import holds_bars
@@ -17,6 +19,7 @@ from sparsefolio.optimizers.solvers.kernels.compiler import Floats
 
 LARGE = 0.5  # a return that no asset earns period after period
 FEWEST_STEPS = 6  # with fewer, returns look like prices by chance
+SOME = 200  # assets, which show what is typical
 TO_RETURNS = "Pass their returns: log_returns(prices) or simple_returns(prices)."
 
 _vetted = ContextVar("vetted", default=False)
@@ -56,7 +59,9 @@ def vet_returns(
 ) -> None:
     if _vetted.get():
         return
-    _refuse_prices(returns, tickers, index)
+    if _refuse_prices(returns):
+        doubt(f"The returns look like prices: each is close to the one before. {TO_RETURNS}")
+    _compare_sizes(returns, tickers, index)
     still = plausibility.frozen_assets(returns, _per_year(periods))
     if frozen := [ticker for ticker in tickers[still] if not plausibility.named_like_cash(ticker)]:
         doubt(
@@ -87,25 +92,43 @@ def _per_year(periods: pd.Index | None) -> float:
     return WEEKS_PER_YEAR
 
 
-def _refuse_prices(returns: Floats, tickers: pd.Index, index: Floats | None) -> None:
-    """A price never falls to zero and stays near the one before. So does interest, but small."""
-    lowest, highest = returns.min(axis=0), returns.max(axis=0)
-    positive = (lowest > 0) & (lowest < highest)
-    if (lowest >= 0).all() and positive.sum() * (len(returns) - 1) >= FEWEST_STEPS:
-        some = returns[:, np.flatnonzero(positive)[:200]]
-        level, step = np.median(some), np.median(np.abs(np.diff(np.log(some), axis=0)))
-        if level > LARGE and (step < 0.25 or (some.size > 30 and len(some) > 4)):
-            raise DataError(
-                f"The returns look like prices: none is negative, and a typical one is "
-                f"{level:.4g}. {TO_RETURNS} If they are 1 + return, subtract 1."
-            )
-        if step < 0.1 and (level > 0.02 or positive.sum() > 2):
-            doubt(f"The returns look like prices: each is close to the one before. {TO_RETURNS}")
-    if len(returns) <= FEWEST_STEPS or not (lowest < 0).any():
+def vet_series(returns: Any) -> Floats:
+    """One series of returns, as an array."""
+    series = np.asarray(returns, dtype=float)
+    if not _vetted.get() and series.size:
+        _refuse_prices(series.reshape(len(series), -1))
+    return series
+
+
+def _positive(returns: Floats) -> NDArray[np.intp]:
+    """The columns that move, and stay above zero as prices do."""
+    lowest = returns.min(axis=0)
+    return np.flatnonzero((lowest > 0) & (returns.max(axis=0) > lowest * (1 + 1e-9)))
+
+
+def _refuse_prices(returns: Floats) -> bool:
+    """A price stays near the one before. So does interest: returns whether it may be either."""
+    positive = _positive(returns)
+    if not returns.min() >= 0 or len(positive) * (len(returns) - 1) < FEWEST_STEPS:
+        return False
+    some = returns[:, positive[:SOME]]
+    level, step = np.median(some), np.median(np.abs(np.diff(np.log(some), axis=0)))
+    if level > LARGE and (step < 0.25 or (some.size > 30 and len(some) > 4)):
+        raise DataError(
+            f"The returns look like prices: none is negative, and a typical one is {level:.4g}. "
+            f"{TO_RETURNS} If they are 1 + return, subtract 1."
+        )
+    return bool(step < 0.1 and (level > 0.02 or len(positive) > 2))
+
+
+def _compare_sizes(returns: Floats, tickers: pd.Index, index: Floats | None) -> None:
+    """Judge each series by those that fall as well as rise, which are surely returns."""
+    falling = np.flatnonzero(returns.min(axis=0) < 0)
+    if len(returns) <= FEWEST_STEPS or not len(falling):
         return
-    typical = float(np.median(np.abs(returns[:, np.flatnonzero(lowest < 0)[:200]]).mean(axis=0)))
+    typical = float(np.median(np.abs(returns[:, falling[:SOME]]).mean(axis=0)))
     too_large = max(LARGE, 5 * typical)
-    priced = [int(i) for i in np.flatnonzero(positive) if np.median(returns[:, i]) > too_large]
+    priced = [int(i) for i in _positive(returns) if np.median(returns[:, i]) > too_large]
     if priced:
         raise DataError(
             f"Among the returns, those of {listing(tickers[priced])} look like prices: all are "

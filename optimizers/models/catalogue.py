@@ -9,7 +9,7 @@ import pandas as pd
 from sparsefolio.optimizers.checks import check_count, check_number, check_share
 from sparsefolio.optimizers.estimates.estimators import Estimator, Fittable, Method, deviations
 from sparsefolio.optimizers.estimates.market import Market, read_market
-from sparsefolio.optimizers.estimates.vetting import vet_risk_free
+from sparsefolio.optimizers.estimates.vetting import vet_risk_free, vet_series
 from sparsefolio.optimizers.models import sharpe
 from sparsefolio.optimizers.models.limited import LimitedModel
 from sparsefolio.optimizers.models.minimiser import Minimiser
@@ -105,12 +105,14 @@ class CVaRModel(Minimiser):
             raise ValueError("tail must be above 0. For the worst 5% of periods, write 0.05.")
 
     def risk_of(self, returns: Any) -> float:
-        return risks.cvar(np.asarray(returns, dtype=float), self.tail)
+        return risks.cvar(vet_series(returns), self.tail)
 
     def _measure(self, market: Market) -> Measure:
         returns, unit = _scenarios(self, market), market.unit**0.5
         scaled = risks.Scenarios(returns / -unit, self.tail)
-        return Measure(scaled, unit, lambda weights: self.risk_of(_series(returns, weights)))
+        return Measure(
+            scaled, unit, lambda weights: risks.cvar(_series(returns, weights), self.tail)
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,12 +122,12 @@ class MADModel(Minimiser):
     risk_measure = "mad"
 
     def risk_of(self, returns: Any) -> float:
-        return risks.mad(np.asarray(returns, dtype=float))
+        return risks.mad(vet_series(returns))
 
     def _measure(self, market: Market) -> Measure:
         returns, unit = _scenarios(self, market), market.unit**0.5
         scaled = risks.Scenarios(deviations(returns, returns.mean(axis=0)) / -unit, None)
-        return Measure(scaled, unit, lambda weights: self.risk_of(_series(returns, weights)))
+        return Measure(scaled, unit, lambda weights: risks.mad(_series(returns, weights)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -225,7 +227,7 @@ MODELS: dict[str, type[Optimizer]] = {
 
 
 def _variance(returns: Any) -> float:
-    return float(np.var(np.asarray(returns, dtype=float), ddof=1)) if len(returns) > 1 else np.nan
+    return float(np.var(vet_series(returns), ddof=1)) if len(returns) > 1 else np.nan
 
 
 def _scenarios(model: Minimiser, market: Market) -> Floats:

@@ -177,7 +177,7 @@ def test_a_mandate_is_solved_checked_and_raced():
     options = "--assets 100 --max-assets 30 --tracking-error 0.04 --patience 1"
     table, text = bench("mandate", options, data=None)
     assert list(table["solver"]) == ["native", "scip"]
-    assert table["tracking_error"][0] == pytest.approx(0.04)
+    assert table["active_risk"][0] == pytest.approx(0.04)
     assert table["active_return"][0] <= table["return_bound"][0]
     assert "SCIP found" in text
 

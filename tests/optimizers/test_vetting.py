@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from sparsefolio.datafeeds import DataError, DataWarning, load_sample, log_returns
-from sparsefolio.optimizers import LAM, MAD, EqualWeight, Markowitz, Moments
+from sparsefolio.optimizers import LAM, MAD, CVaR, EqualWeight, Markowitz, Moments
 from sparsefolio.optimizers.estimates.vetting import already_vetted
 from support.problems import market
 
@@ -64,6 +64,12 @@ def test_doubts_point_at_the_users_line_unless_the_caller_has_vetted(data, keywo
     assert caught[0].filename == __file__
     with already_vetted():
         Markowitz().solve(data, **keywords)
+
+
+@pytest.mark.parametrize("model", [LAM(), MAD(), CVaR(), EqualWeight()], ids=lambda m: m.name)
+def test_the_risk_of_prices_is_refused(model):
+    with pytest.raises(DataError, match="look like prices"):
+        model.risk_of(PRICES["A0"])
 
 
 @pytest.mark.parametrize("swap", [False, True])
