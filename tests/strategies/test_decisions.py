@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from sparsefolio.datafeeds import DataError, DataWarning, load_prices
+from sparsefolio.datafeeds.yahoo.traded import remember_trades
 from sparsefolio.optimizers import LAM, LAMAD, EqualWeight, Group, LACVaR, Markowitz
 from sparsefolio.strategies import backtest
 from support import DATA, needs_data
@@ -233,3 +234,19 @@ def test_twenty_stocks_with_late_listings():
     assert result.decisions["eligible"].iloc[0] < result.decisions["eligible"].iloc[-1] == 20
     expected = ledger(prices, result.weights, cost_bps=10)
     np.testing.assert_allclose(result.value, expected, rtol=1e-10, equal_nan=False)
+
+
+def test_a_snapshot_that_lacks_a_ticker_bars_it_on_that_very_day():
+    members = pd.DataFrame({"ticker": ["A0", "A1"], "from": None, "to": [DATES[20], None]})
+    members.attrs["to"] = "excluded"
+    result = backtest(EqualWeight(), PRICES, membership=members, window=10, rebalance=10)
+    assert list(result.weights["A0"].iloc[:2]) == [0.5, 0]
+
+
+def test_shares_of_a_fetched_table_in_pence_are_counted_in_pounds():
+    pence = 100 * PRICES
+    remember_trades(pence, pence, pence, dict.fromkeys(pence, "GBp"), None)
+    result = backtest(EqualWeight(), pence, whole_shares=True)
+    pounds = backtest(EqualWeight(), PRICES, whole_shares=True)
+    assert result.trades["shares"].equals(pounds.trades["shares"])
+    assert "pence" in result.notes[0]
