@@ -159,9 +159,18 @@ class Answers:
         better = risks < self.risks[points]
         self.risks[points[better]], self.weights[points[better]] = risks[better], weights[better]
 
-    def merge(self, other: "Answers", points: Ints) -> None:
+    def merge(self, other: "Answers", points: Ints | None = None) -> None:
+        points = np.arange(len(self.targets)) if points is None else points
         self.offer(other.risks, other.weights, points)
         self.bounds[points] = np.maximum(self.bounds[points], other.bounds)
+
+    def capped(self, cutoffs: Floats | float) -> "Answers":
+        """A copy that passes the cutoffs off as portfolios, so that a proof stops at them."""
+        return replace(self.copy(), risks=np.minimum(self.risks, cutoffs))
+
+    def merge_below(self, other: "Answers", cutoffs: Floats | float) -> None:
+        """Merge what became of a `capped` copy."""
+        self.merge(replace(other, risks=np.where(other.risks < cutoffs, other.risks, np.inf)))
 
     def is_open(self, tolerance: Tolerance) -> Mask:
         """Where a better portfolio may still exist."""

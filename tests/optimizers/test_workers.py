@@ -1,17 +1,19 @@
 """Threads, executors, Ctrl-C, and a quiet standard output."""
 
 import multiprocessing
+import pickle
 import signal
 import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import pandas as pd
 import pytest
 
 from sparsefolio.optimizers import LAM, LAMAD
+from sparsefolio.optimizers.solvers import workers
 from support import ROOT
-from support.problems import ALL_MODELS, LIMITED, random_case
+from support.problems import ALL_MODELS, LIMITED, market, random_case
 
 LONG_PROOF = """
 import sys, threading
@@ -98,3 +100,42 @@ def test_no_solver_writes_to_standard_output():
     command = [sys.executable, "-c", AWKWARD_LIMITS]
     run = subprocess.run(command, cwd=ROOT / "tests", capture_output=True, text=True, check=True)
     assert run.stdout == ""
+
+
+class Post(Executor):
+    """Runs each job at once, as another process would, and counts the bytes that it was sent."""
+
+    sent = 0
+
+    def submit(self, function, *arguments):
+        letter, future = pickle.dumps((function, arguments)), Future()
+        self.sent += len(letter)
+        function, arguments = pickle.loads(letter)
+        future.set_result(function(*arguments))
+        return future
+
+
+def test_an_executor_is_sent_the_problem_once():
+    case, post = random_case(LAMAD, 0, assets=14, size=3, periods=3000), Post()
+    case = case.using(effort="search")
+    assert_identical(case.frontier(points=4, executor=post), case.frontier(points=4))
+    assert 1 <= post.sent / case.returns.to_numpy().nbytes < 2
+
+
+def test_turns_share_the_time_that_is_left(monkeypatch):
+    now = 0.0
+    monkeypatch.setattr(workers, "solver_time", lambda: now)
+    clock, allowed = workers.Workers(1, 12), []
+    for used in clock.in_turn([0, 4, 1, 7]):
+        allowed.append(clock.seconds_left)
+        now += used
+    assert allowed == pytest.approx([3, 4, 4, 7])
+
+
+@pytest.mark.parametrize("model", LIMITED)
+def test_with_no_time_the_holdings_are_still_an_answer(model):
+    returns = market(120, 80)
+    holdings = dict.fromkeys(returns.columns[:10], 0.1)
+    optimizer = model(max_turnover=0.1, time_limit=0, threads=1)
+    portfolio = optimizer.solve(returns, holdings=holdings)
+    assert portfolio.risk < optimizer.risk_of(returns.iloc[:, :10].mean(axis=1))

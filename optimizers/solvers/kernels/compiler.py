@@ -2,8 +2,11 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,6 +19,8 @@ Ints = NDArray[np.int64]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+NEWEST_TRIED = (0, 68)  # of numba, with `shortcuts.py`
+
 
 def _if_known(**options: bool) -> dict[str, Any]:
     """Those of numba's private options that this numba has. They only add speed."""
@@ -26,14 +31,19 @@ def _if_known(**options: bool) -> dict[str, Any]:
     return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 
-def _link_only() -> dict[str, Any]:
+def _load_shortcuts() -> ModuleType | None:
+    if (
+        numba.version_info.short > NEWEST_TRIED
+        or len(_if_known(_nrt=False, no_cpython_wrapper=True)) < 2
+    ):
+        return None
     try:
-        from sparsefolio.optimizers.solvers.kernels.linking import LinkOnly
+        return import_module(f"{__package__}.shortcuts")
     except ImportError:
-        return {}
-    return {"pipeline_class": LinkOnly}
+        return None
 
 
+_shortcuts = _load_shortcuts()
 _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",
@@ -43,24 +53,31 @@ _OPTIONS = {
     **_if_known(_nrt=False),
 }
 _FROM_PYTHON = _OPTIONS | _if_known(no_cfunc_wrapper=True)
-_INTERNAL = _FROM_PYTHON | _if_known(no_cpython_wrapper=True) | _link_only()
+_INTERNAL = _FROM_PYTHON | _if_known(no_cpython_wrapper=True)
+if _shortcuts:
+    _INTERNAL["pipeline_class"] = _shortcuts.LinkOnly
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 _FINGERPRINT = hashlib.sha256(_SOURCES).hexdigest()[:8]
 
 
-def _cached(compile_: Callable[..., Any], function: Function) -> Function:
+def _cached(function: Function, options: dict[str, Any], signature: Any = None) -> Any:
+    """A kernel or, with a signature, a callback."""
     # numba watches only a function's own file, so the cache's name covers those it calls too.
     function.__qualname__ = f"{function.__name__}_{_FINGERPRINT}"
+    if _shortcuts:
+        with suppress(AttributeError, TypeError, RuntimeError):
+            return _shortcuts.cached(function, options, signature)
+    compile_: Any = numba.njit if signature is None else partial(numba.cfunc, signature)
     try:
-        return cast(Function, compile_(cache=True)(function))
+        return compile_(cache=True, **options)(function)
     except RuntimeError:  # no cache folder is writable
-        return cast(Function, compile_()(function))
+        return compile_(**options)(function)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk."""
-    return _cached(partial(numba.njit, **_FROM_PYTHON), function)
+    return cast(Function, _cached(function, _FROM_PYTHON))
 
 
 def callback(function: Function, result: Any, *arguments: Any) -> Function:
@@ -68,8 +85,9 @@ def callback(function: Function, result: Any, *arguments: Any) -> Function:
 
     numba compiles a routine again into every caller, which takes too long for a large one.
     """
-    signature = numba.typeof(result)(*map(numba.typeof, arguments))
-    return _cached(partial(numba.cfunc, signature, **_OPTIONS), function)
+    compiled = _cached(function, _OPTIONS, numba.typeof(result)(*map(numba.typeof, arguments)))
+    compiled._numba_type_ = numba.typeof(compiled)  # or it is worked out again at every call
+    return cast(Function, compiled)
 
 
 def routine(function: Function) -> Function:

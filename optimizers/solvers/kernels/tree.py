@@ -24,6 +24,7 @@ from sparsefolio.optimizers.solvers.kernels.limits import (
     Relax,
     choose,
     meets_rows,
+    weight_range,
 )
 from sparsefolio.optimizers.solvers.kernels.vectors import copy, fill
 
@@ -56,6 +57,23 @@ class Board(NamedTuple):
     weights: Floats
     floors: Floats  # no portfolio that has been ruled out has less risk
     tolerance: Tolerance
+
+
+class Solved(NamedTuple):
+    """The last relaxation on the way down to a node. The engine still has its prices."""
+
+    target: float
+    outcome: Outcome
+
+
+@inline
+def _still_holds(last: Solved, limits: Limits, node: Node) -> bool:
+    """Whether its optimum fits the node. Unless the bound counts assets, it is then the node's."""
+    fits = last.outcome.risk < np.inf and last.target == node.target and node.slots > 0
+    for asset in range(len(node.state)):
+        low, high = weight_range(limits, node.state, asset)
+        fits &= low - DUST <= node.start[asset] <= high + DUST
+    return fits
 
 
 @inline
@@ -125,17 +143,25 @@ def _keep(board: Board, limits: Limits, node: Node, risk: float, point: int) -> 
 
 @routine
 def _visit(
-    relax: Relax, engine: Engine, brancher: Brancher, limits: Limits, board: Board, top: Stack
-) -> int:
+    relax: Relax,
+    engine: Engine,
+    brancher: Brancher,
+    limits: Limits,
+    board: Board,
+    top: Stack,
+    last: Solved,
+) -> tuple[int, Solved]:
     """Solve a node at one target. Returns how many assets it chose to branch on, if it is time."""
     state, teams, start, bounds = top.states[0], top.teams[0], top.starts[0], top.bounds[0]
     needed, slots = branching.propagate(brancher, limits, state, teams)
     if needed > slots:
         fill(bounds, SETTLED, len(bounds))
-        return 0
+        return 0, last
     point = _next_point(bounds)
     node = Node(state, start, needed, slots, board.targets[point], _cutoff(board, point))
-    outcome = relax(engine, limits, node)
+    if not (brancher.by_teams and _still_holds(last, limits, node)):
+        last = Solved(node.target, relax(engine, limits, node))
+    outcome = last.outcome
     _lift(board, bounds, node, outcome)
     offender = branching.offender(brancher, limits, node, engine.prices)
     if offender == NONE:
@@ -146,10 +172,10 @@ def _visit(
         if bounds[other] >= _cutoff(board, other):
             _settle(board, bounds, other)
     if bounds[point] == SETTLED:
-        return 0
+        return 0, last
     if _fix_by_price(engine.prices, engine.cheapest, board, node, bounds, outcome):
-        return 0
-    return branching.choose(brancher, limits, node, teams, offender)
+        return 0, last
+    return branching.choose(brancher, limits, node, teams, offender), last
 
 
 @kernel
@@ -165,16 +191,17 @@ def explore(
 ) -> int:
     """Work on a stack of `size` nodes until `work` is done. Returns how many nodes are left."""
     engine.work[0] = 0
+    last = nothing = Solved(0.0, Outcome(0.0, 0.0, np.inf))
     while size > 0:
         top = size - 1
         if _next_point(stack.bounds[top]) == NONE:
-            size -= 1
+            size, last = size - 1, nothing
             continue
         if engine.work[0] >= work or size == len(stack.states):
             break
         engine.work[0] += 1000 + 30 * len(limits.low)
         node = Stack(stack.states[top:], stack.teams[top:], stack.starts[top:], stack.bounds[top:])
-        count = _visit(relax, engine, brancher, limits, board, node)
+        count, last = _visit(relax, engine, brancher, limits, board, node, last)
         if count > 0:
             copy(stack.states[top], stack.states[size])
             copy(stack.teams[top], stack.teams[size])

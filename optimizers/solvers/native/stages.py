@@ -7,16 +7,17 @@ import numpy as np
 
 from sparsefolio.optimizers.solvers import convex, feasibility, lagrangian
 from sparsefolio.optimizers.solvers.convex import Relaxed
-from sparsefolio.optimizers.solvers.interface import Task
+from sparsefolio.optimizers.solvers.interface import Task, unwatched
 from sparsefolio.optimizers.solvers.kernels.compiler import Ints
 from sparsefolio.optimizers.solvers.kernels.limits import BUYS, DUST, MEAN
 from sparsefolio.optimizers.solvers.native.chunks import chunks_of, share_of
 from sparsefolio.optimizers.solvers.native.proof.branch_and_bound import SECOND, Proof
+from sparsefolio.optimizers.solvers.native.proof.ladder import Budget, Ladders
 from sparsefolio.optimizers.solvers.native.proof.prover import Prover
 from sparsefolio.optimizers.solvers.native.search import anchored, beam, neighbourhood
 from sparsefolio.optimizers.solvers.native.search.beam import NARROWEST
 from sparsefolio.optimizers.solvers.problem import Answers, Mask
-from sparsefolio.optimizers.solvers.risks import Variance
+from sparsefolio.optimizers.solvers.risks import Scenarios, Variance
 from sparsefolio.optimizers.solvers.workers import Workers
 
 Effort = Literal["search", "balanced", "prove"]
@@ -24,6 +25,7 @@ Effort = Literal["search", "balanced", "prove"]
 GENERATIONS = 3  # of the neighbourhood search; chunks swap their best sets in between
 MANY = 30  # assets held: for more, a factor model's dual pays on a market of any size
 LARGEST_BEAM = 5e7  # K³ times the assets: beyond it, a dive takes the Increasing Set's place
+SMALL, HASTY = 250, 0.15  # so few assets are soon proved, and need only this share of the search
 
 # The work for a single solve. Each chunk of a frontier gets about as much.
 MOMENT = 0.05 * SECOND
@@ -31,6 +33,9 @@ GLANCE = 0.4 * SECOND  # at a proof, which may make the search needless
 SWAPS = 0.4 * SECOND
 SEARCH = 1.5 * SECOND
 PROOF = 2 * SECOND
+RUNGS = 0.22 * SECOND  # for raising a single CVaR's or MAD's bound, where no proof is in reach
+# Such a solve's share of SEARCH grows between these two, until its first gap is WIDE.
+ALONE, WIDE = (0.2, 0.55), 0.15
 
 
 @dataclass(frozen=True)
@@ -52,22 +57,30 @@ class NativeSolver:
         with workers.share(1 if len(sizes) == 1 else 0.5):
             for size in workers.in_turn(sizes):
                 stages[size].begin()
-            hints = self._grow(task, [k for k in sizes if stages[k].wants_beam], relaxed, workers)
+            hints = self._grow(task, {k: stages[k].for_beam() for k in sizes}, relaxed, workers)
         smaller = None
         for size in workers.in_turn(sizes):
             smaller = stages[size].finish(hints.pop(size, None), smaller)
         return {size: stages[size].answers for size in sizes}
 
     def _grow(
-        self, task: Task, sizes: list[int], relaxed: Relaxed, workers: Workers
+        self, task: Task, wanted: dict[int, Mask], relaxed: Relaxed, workers: Workers
     ) -> dict[int, Answers]:
         """The Increasing Set's portfolios, of the risk itself or of the variance that guides it."""
+        sizes, risk = [size for size, points in wanted.items() if points.any()], task.problem.risk
         if not sizes:
             return {}
-        risk = task.problem.risk
+        points = np.flatnonzero(np.any(list(wanted.values()), axis=0))
         guide = replace(task.problem.with_size(sizes[-1]), risk=risk.guide)
-        bounds = relaxed.answers.bounds if isinstance(risk, Variance) else None
-        return beam.search(guide, task.targets, sizes, self.beam, workers, bounds)
+        bounds = relaxed.answers.bounds[points] if isinstance(risk, Variance) else None
+        to_the_end = self.effort == "prove" and workers.seconds_left == np.inf
+        small = isinstance(risk, Variance) and guide.assets <= min(SMALL, risk.rank)
+        care = HASTY if to_the_end and small else 1.0
+        found = beam.search(guide, task.targets[points], sizes, self.beam, workers, bounds, care)
+        for size, some in found.items():
+            found[size] = Answers.blank(guide, task.targets)
+            found[size].offer(some.risks, some.weights, points)
+        return found
 
 
 class _Stages:
@@ -81,13 +94,15 @@ class _Stages:
         )
         self._relaxed = relaxed.at(np.arange(len(task.targets))) if self._dives else relaxed
         self._prover = Prover(problem, self._relaxed, workers)
+        self._ladders = Ladders(problem, self._relaxed, workers)
+        self._is_alone = len(task.targets) == 1
         self.answers = relaxed.holdable(problem)
 
-    @property
-    def wants_beam(self) -> bool:
+    def for_beam(self) -> Mask:
+        """The points at which to run the Increasing Set."""
         cost = float(self._problem.limits.most[0]) ** 3 * self._problem.assets
         affordable = cost <= LARGEST_BEAM or not self._dives
-        return self._task.stage == "all" and affordable and bool(self._open().any())
+        return self._open() & (self._task.stage == "all" and affordable)
 
     def begin(self) -> None:
         """The quick ways to a portfolio. Under a turnover limit they often leave nothing to do."""
@@ -106,7 +121,9 @@ class _Stages:
         for other in (hints if is_variance else None, smaller):
             if other is not None:
                 answers.offer(other.risks, other.weights)
-        if hints is not None and (problem.has_mandate or not is_variance):
+        if hints is not None and self._is_alone and not is_variance:
+            self._search_alone(hints)
+        elif hints is not None and (problem.has_mandate or not is_variance):
             self._search(hints)
         if self._task.stage in ("proof", "all"):
             self._rescue()
@@ -169,9 +186,28 @@ class _Stages:
         work = self._in_time(work, 0.5, chunks) / GENERATIONS
         for generation in range(GENERATIONS):
             self._generation(answers, answers if generation else hints, chunks, work, generation)
-        answers.merge(glimpsed, np.arange(len(answers.targets)))
+        answers.merge(glimpsed)
         if isinstance(self._problem.risk, Variance):
             self._polish()
+
+    def _search_alone(self, hints: Answers) -> None:
+        """A single CVaR or MAD. A narrow gap needs less search, and may soon be closed."""
+        answers, chunks, workers = self.answers, self._chunks(self._open()), self._workers
+        self._generation(answers, hints, chunks, 0.0, 0)
+        risk, glimpsed, work = answers.risks[0], answers.copy(), SEARCH
+        if risk < np.inf:
+            work *= np.interp((risk - answers.bounds[0]) / (abs(risk) + 1e-12), (0, WIDE), ALONE)
+        work = self._in_time(work, 0.5, chunks)
+        for generation, share in enumerate((0.12, 0.38, 0.5)):
+            glimpsed.offer(answers.risks, answers.weights)
+            if self._effort != "search" and generation == 0:
+                self._prover.branch(glimpsed, chunks, self._in_time(MOMENT, 0.1, chunks))
+            elif self._effort != "search" and not glimpsed.is_blank()[0]:
+                with workers.share(0.2):
+                    self._ladders.climb(glimpsed, chunks, Budget(RUNGS, PROOF), unwatched)
+            if glimpsed.is_open(self._problem.tolerance)[0]:
+                self._generation(answers, answers, chunks, share * work, generation)
+        answers.merge(glimpsed)
 
     def _generation(
         self, answers: Answers, hints: Answers, chunks: list[Ints], work: float, number: int
@@ -212,16 +248,19 @@ class _Stages:
         """The proof takes the cutoff for a portfolio to beat."""
         stage, cutoff, on_solved = self._task.stage, self._task.cutoff, self._task.on_solved
         wanted = stage == "glance" or (stage != "polish" and self._effort != "search")
-        unproved, capped = self._open() & wanted, self.answers.copy()
+        unproved, capped = self._open() & wanted, self.answers.capped(cutoff)
         on_solved(int((~unproved).sum()))
-        np.minimum(capped.risks, cutoff, out=capped.risks)
+        work = np.inf if self._effort == "prove" else PROOF
         if stage == "glance":
             self._prover.branch(capped, self._chunks(unproved), MOMENT, on_solved)
+        elif isinstance(self._problem.risk, Scenarios) and not self.answers.is_blank().any():
+            chunks = self._chunks(unproved)
+            work *= share_of(chunks)
+            rungs = RUNGS if self._is_alone and work < np.inf else work
+            self._ladders.climb(capped, chunks, Budget(rungs, work), on_solved)
         else:
-            work = np.inf if self._effort == "prove" else PROOF
             self._prover.close_gaps(capped, unproved, work, on_solved)
-        capped.risks[capped.risks >= cutoff] = np.inf
-        self.answers.merge(capped, np.arange(len(unproved)))
+        self.answers.merge_below(capped, cutoff)
 
     def _in_time(self, work: float, share: float, chunks: list[Ints]) -> float:
         """The work for each chunk, cut to a share of the time that is left."""

@@ -78,6 +78,12 @@ class Proof:
         """Whether it is a variance with only the convex bound, which closes few trees."""
         return isinstance(self._relaxation, Objective) and not self._relaxation.diagonal.any()
 
+    def know(self, known: Answers) -> None:
+        """Take in better portfolios that were found elsewhere."""
+        self._known = self.answers()
+        self._known.merge(known)
+        np.minimum(self._board.risks, known.risks, out=self._board.risks)
+
     def strengthen(self, weights: Floats, work: float, workers: Workers) -> None:
         """Use the best relaxation that `work` pays for, near the convex optimum's `weights`."""
         risk, assets = self._problem.risk, len(self._assets)

@@ -44,12 +44,14 @@ def search(
     beam: int | None,
     workers: Workers,
     bounds: Floats | None,
+    care: float = 1.0,
 ) -> dict[int, Answers]:
     """The best portfolios found of at most each of the sizes.
 
-    With lower `bounds`, it goes on to shake the portfolios that are far above them.
+    With lower `bounds`, it goes on to shake the portfolios that are far above them. With less
+    `care`, it grows sets at fewer targets.
     """
-    thrift = _thrift(problem)
+    thrift = care * _thrift(problem)
     anchors = targets if beam is None else _anchors(problem, targets, int(ANCHORS * thrift) + 2)
     starts = int(STARTS * min(len(anchors) + 8, ANCHORS) * thrift)
     with workers.share(1 if len(sizes) == 1 else 0.5):

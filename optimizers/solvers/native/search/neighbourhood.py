@@ -18,8 +18,8 @@ from sparsefolio.optimizers.solvers.problem import Answers, Problem
 from sparsefolio.optimizers.solvers.workers import Workers
 
 FAVOURED = 2  # newcomers in a round that the convex optimum holds
-CHEAP = 5  # and those that are cheap at the portfolio's own duals
-PATIENCE = 8  # rounds without gain before a fresh start
+CHEAP = 4  # and those that are cheap at the portfolio's own duals
+PATIENCE = 7  # rounds without gain before a fresh start
 KEPT = 0.4  # of the best portfolio, at a fresh start
 ROUND = SECOND // 50  # the most work for one small market
 OVERHEAD = SECOND // 2000  # of setting it up

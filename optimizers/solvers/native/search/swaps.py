@@ -174,7 +174,7 @@ class Swapper:
             -half / square, limits.low[outsiders], np.minimum(limits.high[outsiders], most)
         )
         changes[:, :-1] += np.where(weights > 0, weights * (square * weights + 2 * half), np.inf)
-        return np.asarray(changes, float)
+        return changes
 
     def _inverse(self, columns: Floats, springs: Floats, tight: Mask) -> Floats:
         """Of the optimality conditions, given their columns for the assets held."""
@@ -183,4 +183,4 @@ class Swapper:
         system[:, :size], system[:size, size:] = columns, columns[size:].T
         softness = np.where(limits.row_low == limits.row_high, 1e-6, SOFTNESS)[tight]
         system[np.diag_indices_from(system)] += np.append(springs, -softness)
-        return np.linalg.inv(system)
+        return np.asarray(np.linalg.inv(system), float)
