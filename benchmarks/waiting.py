@@ -25,7 +25,7 @@ ROUNDING = 1e-6  # of a decision's risk. Backtests may bar other assets, so thei
 LIBRARIES = "import pandas, scipy.linalg, numba"
 
 _OPTIMIZE = "from sparsefolio.cli import main; main()"
-# `work` gives a risk. It is first run on a corner of the market.
+# `work` gives a risk, a count of proofs and a gap. It is first run on a corner of the market.
 _TIMED = """
 import sys, time
 from sparsefolio.datafeeds import load_prices, log_returns
@@ -33,20 +33,22 @@ from sparsefolio.optimizers import LAM, LAMAD, EqualWeight, LACVaR
 from sparsefolio.strategies import backtest
 
 def walk(model):
-    result = backtest(model, prices, window=252, rebalance="monthly")
-    return result.decisions["predicted_risk"].mean()
+    made = backtest(model, prices, window=252, rebalance="monthly").decisions
+    return made["predicted_risk"].mean(), (made["status"] == "optimal").sum(), made["gap"].max()
 
 def decide(model):
-    return model.solve(log_returns(prices).tail(252)).risk
+    made = model.solve(log_returns(prices).tail(252))
+    return made.risk, int(made.status == "optimal"), made.gap
 
 market = load_prices(sys.argv[1])
 for prices in (market.iloc[:300, :30], market):
     start = time.perf_counter()
-    risk = {work}
-print(time.perf_counter() - start, risk)
+    figures = {work}
+print(time.perf_counter() - start, *figures)
 """
 ON_DAILY = {
     "equal": "walk(EqualWeight())",
+    "lam": "walk(LAM())",
     "search": "walk(LAM(effort='search'))",
     "turnover": "walk(LAM(effort='search', max_turnover=0.1))",
     "lacvar": "decide(LACVaR(threads=1))",
@@ -62,6 +64,10 @@ _COLUMNS = (
     Column("times_import", "x import", ".2f"),
     Column("other_times_import", "Other's x import", ".2f"),
     Column("risk_over_other", "Risk x other", ".4f"),
+    Column("proved", "Proved", ".0f"),
+    Column("other_proved", "Other's", ".0f"),
+    Column("worst_gap", "Worst gap", ".2%"),
+    Column("other_worst_gap", "Other's", ".2%"),
 )
 
 
@@ -82,8 +88,8 @@ def plan(folder: DataFolder, *, cases: Sequence[str], against: Path | None) -> B
 _LEGEND = [
     f"first, later: the whole `optimize {SMALL}`, with and without compiling.",
     f"x import: over the time of `{LIBRARIES}`.",
-    "equal, search, turnover: monthly backtests of the daily market, K=10. The last has "
-    "max_turnover=0.1.",
+    "equal, lam, search, turnover: monthly backtests of the daily market. The last three are LAM "
+    "with K=10: at the default effort, its search alone, and that with max_turnover=0.1.",
     "lacvar, lamad: one decision there, on one thread.",
 ]
 
@@ -108,7 +114,7 @@ class _Race:
 def _measure(python: Path, case: str, prices: Path) -> Row:
     if case in ON_DAILY:
         printed = _run(python, _TIMED.format(work=ON_DAILY[case]), prices)
-        return dict(zip(("seconds", "risk"), map(float, printed.split()), strict=True))
+        return dict(zip(("seconds", "risk", "proved", "worst_gap"), map(float, printed.split()), strict=True))
     optimize = partial(_run, python, _OPTIMIZE, "optimize", prices)
     if case == "first":
         with tempfile.TemporaryDirectory() as empty:

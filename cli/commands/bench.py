@@ -23,7 +23,7 @@ HELP = "Reproduce the paper's tables, and race other solvers."
 LimitedName = StrEnum("LimitedName", "lam lacvar lamad")
 Method = StrEnum("Method", "search balanced prove approximate")
 Peer = StrEnum("Peer", "highs scip gurobi cplex skfolio")
-Wait = StrEnum("Wait", "first later equal search turnover lacvar lamad")
+Wait = StrEnum("Wait", "first later equal lam search turnover lacvar lamad")
 
 Models = Annotated[
     list[LimitedName] | None,
