@@ -14,6 +14,7 @@ from sparsefolio.optimizers.solvers.problem import SLACK, Problem
 from sparsefolio.optimizers.solvers.workers import Workers
 
 STEP = 0.004  # of turnover: with the precision of a level, it is within half a point
+SHAKES = 6  # fresh starts, where a moment's proof does not settle it
 _STAGES: dict[Effort, Stage] = {"search": "polish", "balanced": "glance", "prove": "proof"}
 
 
@@ -67,6 +68,8 @@ class Keeper:
             if stretch.level + STEP < stretch.ceiling and not self.workers.expired:
                 stretch.attempt(relaxed.level, "polish", holdings)
             stretch.push(lambda _: STEP, _STAGES[self.effort])
+            if self.effort == "balanced":
+                stretch.shake(lambda _: STEP, relaxed.weights + holdings / 2, SHAKES)
         assert stretch.best is not None
         traded = np.abs(stretch.best.weights - holdings).max() > SLACK
         return stretch.best.weights if traded else holdings

@@ -167,6 +167,20 @@ class Stretch:
                 self.push(step, "polish")
         return None
 
+    def shake(self, step: Callable[[float], float], odds: Floats, count: int) -> None:
+        """Look a step beyond the best from random assets, drawn by these odds and its weights."""
+        random, size = np.random.default_rng(0), int(self._problem.limits.most[0])
+        for _ in range(count):
+            level = self.level + step(self.level)
+            if self.best is None or level >= self.ceiling or self._workers.expired:
+                return
+            draws = (odds + self.best.weights) / random.exponential(size=len(odds))
+            start = np.zeros(len(odds))
+            start[np.argsort(-draws)[:size]] = 1 / size
+            self.attempt(level, "polish", start)
+            if self.level >= level:
+                self.push(step, "polish")
+
     def _among(self, held: Ints) -> Problem:
         """Just these assets, each with its minimum weight."""
         few = self._problem.among(held)
