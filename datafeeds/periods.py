@@ -13,6 +13,8 @@ from sparsefolio.datafeeds.errors import DataError
 DAYS_PER_YEAR = 365.25
 TRADING_DAYS = 252
 WEEKS_PER_YEAR = 52
+# This pandas' own. Before 3.0 it is "ns", and the same dates in another unit are not equal.
+DATE_UNIT = pd.date_range("2000-01-01", periods=1).unit
 
 Interval = Literal["daily", "weekly", "monthly"]
 DateLike = str | dt.date

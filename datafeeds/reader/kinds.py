@@ -71,7 +71,8 @@ def _find_unit(table: pd.DataFrame) -> Unit:
     settle = option("unit", "fraction", "percent")
     if not len(values):
         return "fraction"
-    change = float((table.diff().abs() / table).median().median()) if values.min() > 0 else np.nan
+    changes = (table.diff().abs() / table).dropna(axis=1, how="all")
+    change = float(changes.median().median()) if values.min() > 0 else np.nan
     if values.min() >= 0 and (np.median(values) > 0.5 or (len(table) >= 10 and 0 < change < 0.1)):
         raise DataError(
             "its numbers are all positive, as prices are. Leave out --kind, or use load_prices. "

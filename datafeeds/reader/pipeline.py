@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -19,7 +19,7 @@ from sparsefolio.datafeeds.orlib import (
     is_orlib,
     parse_orlib,
 )
-from sparsefolio.datafeeds.periods import DateLike, between
+from sparsefolio.datafeeds.periods import DATE_UNIT, DateLike, between
 from sparsefolio.datafeeds.reader.assembly import merged, pivoted, respelled
 from sparsefolio.datafeeds.reader.cells import Grid
 from sparsefolio.datafeeds.reader.date_columns import find_date_columns
@@ -85,6 +85,8 @@ def read(path: StrPath, options: ReadOptions) -> Reading:
         table = _without_empty(_joined(tables, options, log), log)
         if options.kind != "forecasts":
             table = shared_rows(table, log.warn)
+    with suppress(pd.errors.OutOfBoundsDatetime):
+        table.index = pd.DatetimeIndex(table.index).as_unit(DATE_UNIT)
     plain = replace(options, kind="prices", unit=None, column=None, traded=True)
     unadjusted = (path, plain) if log.facts.get(PLAIN_CLOSE) else None
     messages = [f"{path}: {warning}" for warning in log.warnings]

@@ -12,6 +12,7 @@ from platformdirs import user_cache_path
 
 from sparsefolio.datafeeds.errors import DataWarning
 from sparsefolio.datafeeds.files import StrPath, atomic_write
+from sparsefolio.datafeeds.periods import DATE_UNIT
 from sparsefolio.datafeeds.yahoo.client import History
 
 FORMAT = "sparsefolio-prices"
@@ -76,7 +77,7 @@ class PriceCache:
 
 
 def _series(closes: dict[str, float]) -> pd.Series:
-    days = pd.DatetimeIndex(list(closes)).as_unit("us")
+    days = pd.DatetimeIndex(list(closes)).as_unit(DATE_UNIT)
     return pd.Series(list(closes.values()), days, dtype=float).sort_index()
 
 

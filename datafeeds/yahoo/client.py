@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from sparsefolio.datafeeds.errors import DataError
+from sparsefolio.datafeeds.periods import DATE_UNIT
 
 DAY = pd.Timedelta(days=1)
 _CHART = "https://query2.finance.yahoo.com/v8/finance/chart/"
@@ -153,7 +154,7 @@ def _history(
     asked = through = last_finished_day(zone, end)
     if (running := _open_day(meta)) is not None:
         asked = through = min(asked, running - DAY)
-    days = pd.DatetimeIndex(bars.index).tz_localize(None).normalize().as_unit("us")
+    days = pd.DatetimeIndex(bars.index).tz_localize(None).normalize().as_unit(DATE_UNIT)
     table = bars[["Adj Close", "Close"]].astype(float).groupby(days).last().loc[start:asked]
     closes = table["Adj Close"].dropna().rename(None).rename_axis(None)
     if closes.empty:
