@@ -25,9 +25,10 @@ class PerThread(threading.local):
 @pytest.fixture(autouse=True)
 def threaded_libraries(monkeypatch):
     """The test's thread sets the limit, as any earlier solve or scikit-learn may have."""
-    libraries = [*blas._libraries(), PerThread()]
-    monkeypatch.setattr(blas, "_libraries", lambda: libraries)
     with threadpool_limits(2, "blas"):
+        # SCS brings a BLAS that has no threads.
+        libraries = [one for one in (*blas._libraries(), PerThread()) if one.num_threads == 2]
+        monkeypatch.setattr(blas, "_libraries", lambda: libraries)
         yield
 
 

@@ -26,7 +26,7 @@ def folder(frontiers, tmp_path_factory):
 
 
 def test_the_files_hold_every_point(frontiers, folder):
-    table = pd.read_csv(folder / "frontier.csv")
+    table = pd.read_csv(folder / "frontier.csv", engine="pyarrow")
     assert list(table) == ["model", "max_assets", *frontiers[0][1].to_frame()]
     assert table["model"].tolist() == ["lam"] * 20 + ["markowitz"] * 20 + ["mad"] * 20
     risks = np.concatenate([frontier.to_frame()["risk"] for _, frontier in frontiers])
