@@ -44,7 +44,7 @@ class Prover:
     @cached_property
     def _covariance(self) -> ScaledCovariance:
         assert isinstance(self._problem.risk, Variance)
-        return ScaledCovariance(self._problem.risk)
+        return ScaledCovariance.of(self._problem.risk)
 
     def _contest(self, answers: Answers, chunk: Ints, work: float) -> Contest:
         known, relaxed = answers.at(chunk), self._relaxed.at(chunk)

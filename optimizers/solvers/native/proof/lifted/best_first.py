@@ -26,7 +26,7 @@ class LiftedTree:
 
     def advance(self, work: float, budget: float, workers: Workers) -> None:
         """Go on until the work done in all passes `work`. No visit takes it past the `budget`."""
-        while self._open and self.work < work and not workers.expired:
+        while self._open and self.work < min(work, budget) and not workers.expired:
             affordable = (
                 (budget - self.work) * self.visits / max(self.work, 1) if self.visits else 1
             )
@@ -37,6 +37,10 @@ class LiftedTree:
             for visit in workers.map(Visit.run, visits):
                 self._learn(visit)
             self._tidy()
+
+    def bound_root(self, budget: float, workers: Workers) -> None:
+        """Certify what can be without branching."""
+        self._learn(Visit(self._problem, self._open.pop(), self._best, budget, workers).bound())
 
     def answers(self) -> Answers:
         answers = self._best.copy()

@@ -25,6 +25,7 @@ class Branch:
     limits: Limits
     bound: float
     start: Start
+    is_root: bool = True
 
     @property
     def problem(self) -> Problem:
@@ -34,7 +35,10 @@ class Branch:
         """With all but these of its assets left out."""
         few = self.problem.among(places)
         assert isinstance(few.risk, Variance)
-        covariance, start = ScaledCovariance(few.risk), self.start.among(places)
+        covariance, start = (
+            ScaledCovariance(few.risk, self.covariance.deviations[places]),
+            self.start.among(places),
+        )
         return Branch(self.assets[places], covariance, few.limits, self.bound, start)
 
     def split(self, weights: Floats) -> list["Branch"]:
@@ -51,4 +55,4 @@ class Branch:
             full = limits.members[limits.members @ required >= limits.most].any(axis=0)
             high = np.where(full & (required == 0), 0.0, limits.high)
             limits = limits._replace(required=required, high=high)
-        return [replace(self, limits=child) for child in [*children, limits]]
+        return [replace(self, limits=child, is_root=False) for child in [*children, limits]]

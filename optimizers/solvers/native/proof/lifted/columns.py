@@ -17,7 +17,7 @@ COUNTED = 10  # columns of U for the count of all assets
 GROUP_COUNTED = 3  # and for a group's
 MOST_NAMES, MOST_PURCHASES = 48, 6  # limits in one certificate, and cuts of the turnover limit
 NOISE = 0.03  # of a new variable: zero would never move
-ROW_SIZE = 0.7  # of a limit's coefficients, so that its multiplier moves like the other variables
+ROW_SIZE = 0.25  # of a limit's coefficients, so that its multiplier moves like the other variables
 FULL_SLOTS = 4  # with more, U's variables are damped, since the diagonal magnifies them
 NEVER_SHORT = -1e4  # the aim for an asset that is out
 
@@ -29,6 +29,7 @@ class Start:
     squares: int  # columns of V, at least
     names: tuple[Name, ...] = ()
     columns: dict[Hashable, Singles] = field(default_factory=dict)
+    guesses: dict[Name, float] = field(default_factory=dict)  # for multipliers without a column
 
     def adding(self, names: Sequence[Name]) -> "Start":
         """With these limits too. Where there are too many, the oldest go."""
@@ -116,6 +117,10 @@ class Columns:
             known = min(old.shape[1], block.shape[1])
             block[:, :known] = old[:, :known]
             block[:, known:] = random.normal(0, NOISE, block[:, known:].shape)
+        for column, name in enumerate(self._limits):
+            if name not in self._start.columns and (guess := self._start.guesses.get(name, 0.0)):
+                values = guess / self._stretch[column] / self._deviations
+                point[:, self._spans[name].start] = values if name.kind == "equal" else values**0.5
         point[self._facts.limits.high == 0] = 0
         shortfall.prepare(self.factors)
 

@@ -15,11 +15,12 @@ from sparsefolio.optimizers.solvers.workers import Workers
 
 MEMORY = 4  # L-BFGS pairs
 LISTED, MOST_LISTED = 8, 250  # entries for each asset
+NEARNESS = 0.002, 0.5  # the least and most room that a listed entry may have, as a correlation
 STRIDE = 15  # the most steps between two lists
 MOST_STEPS = 1000  # towards one aim
 LOWER_AIMS = 5
 PATIENCE = 30  # steps over which progress is judged
-STALL = 0.7  # if the loss keeps more than this share of itself, the aim is out of reach
+STALL = 0.82  # if the loss keeps more than this share of itself, the aim is out of reach
 MARGIN = 0.003  # of the risk: by how much an aim exceeds its goal
 SMALL_GAP = 0.008  # no lower aim is tried for a bound that is this close
 SETTLE = 0.08  # of a wider gap: a lower aim need not be met more closely
@@ -32,10 +33,7 @@ class Progress(NamedTuple):
 
 
 class Fit:
-    """One node's certificate, and the best that it has been so far.
-
-    With a `slope`, what it bounds is the risk less that times the mean.
-    """
+    """One node's certificate, and the best that it has been so far."""
 
     def __init__(
         self,
@@ -44,11 +42,10 @@ class Fit:
         start: Start,
         work: float,
         workers: Workers,
-        slope: float = 0.0,
     ) -> None:
         self._covariance, self._facts, self._workers = covariance, facts, workers
         risk = covariance.risk
-        self._linear = risk.linear - (risk.reward + slope) * facts.limits.rows[MEAN]
+        self._linear = risk.linear - risk.reward * facts.limits.rows[MEAN]
         self._columns = Columns(facts, covariance.deviations, start)
         self._factors = self._columns.factors
         assets, width = self._factors.point.shape
@@ -95,7 +92,7 @@ class Fit:
         margin = MARGIN * scale
         while not self._reach(goal + margin, goal):
             margin = (self.estimate - goal) / 2
-            if margin < MARGIN * scale / 20 or self.is_spent:
+            if self.is_spent or not margin > MARGIN * scale / 20:
                 return False
         return True
 
@@ -159,7 +156,8 @@ class Fit:
                 break
             nearness = min(2 * nearness, 0) - 0.02  # no room: take only the worst
         change = np.clip((LISTED * assets / (listed + 1)) ** 0.5, 0.5, 1.5)
-        self._nearness = max(nearness * change, 0.002) if nearness >= 0 else nearness / 2 + 0.01
+        wanted = float(np.clip(nearness * change, *NEARNESS))
+        self._nearness = wanted if nearness >= 0 else nearness / 2 + 0.01
         return nearness >= 0
 
 

@@ -1,6 +1,6 @@
 """The covariance as the fitting reads it: scaled to a unit diagonal, in single precision."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,10 +19,16 @@ class ScaledCovariance:
     """The upper triangle, in tiles of rows. One serves all nodes, targets and threads."""
 
     risk: Variance
+    deviations: Floats
+    _kept: dict[int, Singles] = field(default_factory=dict)
 
-    @cached_property
-    def deviations(self) -> Floats:
-        return np.asarray(np.sqrt(np.abs(self.risk.variances + self.risk.linear) + LEAST_VARIANCE))
+    @classmethod
+    def of(cls, risk: Variance) -> "ScaledCovariance":
+        return cls(risk, np.sqrt(np.abs(risk.variances + risk.linear) + LEAST_VARIANCE))
+
+    def tilted(self, linear: Floats) -> "ScaledCovariance":
+        """With this added to the risk's linear term. The tiles are shared."""
+        return replace(self, risk=replace(self.risk, linear=self.risk.linear + linear))
 
     @cached_property
     def variances(self) -> Singles:
@@ -56,9 +62,6 @@ class ScaledCovariance:
             self._kept[first] = tile
         return tile
 
-    @cached_property
-    def _kept(self) -> dict[int, Singles]:
-        return {}
-
-    def __reduce__(self) -> tuple[type, tuple[Variance]]:
-        return ScaledCovariance, (self.risk,)
+    def __reduce__(self) -> tuple[type, tuple[Variance, Floats]]:
+        """The tiles do not travel."""
+        return ScaledCovariance, (self.risk, self.deviations)

@@ -11,7 +11,7 @@ from sparsefolio.optimizers.solvers.kernels.quadratic import Quadratic
 from sparsefolio.optimizers.solvers.native.proof.branch_and_bound import SECOND, Proof
 from sparsefolio.optimizers.solvers.native.proof.lifted.branch import Branch
 from sparsefolio.optimizers.solvers.native.proof.lifted.columns import Start
-from sparsefolio.optimizers.solvers.native.proof.lifted.facts import Facts
+from sparsefolio.optimizers.solvers.native.proof.lifted.facts import Facts, Name
 from sparsefolio.optimizers.solvers.native.proof.lifted.fitting import Fit
 from sparsefolio.optimizers.solvers.problem import Answers, Problem
 from sparsefolio.optimizers.solvers.risks import Variance
@@ -40,6 +40,13 @@ class Visit:
         self.best, self.floor, self.work = best.copy(), np.inf, 0
         self.children: list[Branch] = []
         self.start = branch.start  # the last fit's, for all the branch's assets
+
+    def bound(self) -> "Visit":
+        """Only raise the branch's bound."""
+        self._relax()
+        self._certify()
+        self.children = [replace(self._branch, start=self.start)]
+        return self
 
     def run(self) -> "Visit":
         if self._is_settled_exactly():
@@ -82,7 +89,7 @@ class Visit:
 
     def _is_settled_exactly(self) -> bool:
         facts = self._facts
-        if not self._is_closed and self._whole.has_mandate:
+        if not self._is_closed and (self._branch.is_root or self._whole.has_mandate):
             self._relax()
         few = facts.room() <= EXACT_ROOM or facts.free.sum() <= facts.room() + EXACT_ROOM
         if self._is_closed or not (few or facts.is_decided):
@@ -100,10 +107,18 @@ class Visit:
         self._raise_bound(solve_relaxation(engine, problem.limits, node).bound)
         self.work += int(engine.work[0]) + SETUP // 4
         assert isinstance(engine, Quadratic)
-        names, toll = self._facts.binding(weights), -engine.active.multipliers[BUYS]
-        if toll > 0:  # an asset that stays at its holding pays the share of it that keeps it there
-            names.append(self._facts.purchases(np.clip(-engine.gradient / toll, 0, 1)))
-        self.start = self.start.adding(names)
+        multipliers, facts = engine.active.multipliers, self._facts
+        names, held = facts.binding(weights), self.best.weights[0, self._branch.assets]
+        if self._branch.is_root and held.any():
+            names = facts.binding(held) + names
+        if (toll := -multipliers[BUYS]) > 0:
+            # An asset that stays at its holding pays the share of the toll that keeps it there.
+            names.append(facts.purchases(np.clip(-engine.gradient / toll, 0, 1)))
+        guesses = {names[-1]: toll} if toll > 0 else {}
+        for row, multiplier in enumerate(multipliers.tolist()):
+            guesses[Name("equal", row)] = multiplier
+            guesses[Name("above" if multiplier > 0 else "below", row)] = abs(multiplier)
+        self.start = replace(self.start.adding(names), guesses=guesses)
 
     def _certify(self) -> Fit:
         """Fit a certificate, and again if its relaxation breaks a limit that it left out."""
