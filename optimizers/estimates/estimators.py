@@ -49,15 +49,20 @@ class Estimator:
         """Against the `index`'s returns, if any. `benchmark` holds its weights, where known."""
         if index is None:
             return self._of(returns)
-        if benchmark is not None and self.method != "sample":
-            return Relative(self._of(returns), benchmark)
-        if self.method == "factor":
-            # Net of the index, every asset shares the index's own specific risk, which a few
-            # factors describe no better than the sample does.
+        if self.takes_net_returns(benchmark):
+            return self._of(returns.sub(index, axis=0))
+        unexplained = 0.0
+        if benchmark is None:
             swings = self._swings(returns.to_numpy())
             benchmark, unexplained = implied_weights(swings, self._swings(index[:, None])[:, 0])
-            return Relative(self._of(returns), benchmark, unexplained)
-        return self._of(returns.sub(index, axis=0))
+        return Relative(self._of(returns), benchmark, unexplained)
+
+    def takes_net_returns(self, benchmark: Floats | None) -> bool:
+        """Whether it tracks by the returns net of the index, and not by the index's weights.
+
+        For the sample both are the same. Factors describe net returns no better than it does.
+        """
+        return self.method == "sample" or (benchmark is None and self.method != "factor")
 
     def _of(self, returns: pd.DataFrame) -> Matrix | Factors:
         if not isinstance(self.method, str):

@@ -86,7 +86,8 @@ def _from_returns(
     if index is not None:
         returns = returns - index[:, None]
     mean = returns.mean(axis=0)
-    swings = deviations(returns, mean)
+    estimated = returns if estimator.takes_net_returns(benchmark) else table.to_numpy()
+    swings = deviations(estimated, estimated.mean(axis=0))
     variances = np.square(swings, out=swings).sum(axis=0) / (len(returns) - 1)
 
     def estimate() -> Covariance:

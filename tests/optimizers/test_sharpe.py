@@ -66,6 +66,7 @@ def test_says_so_when_the_limits_leave_only_the_risk_free_rate():
         (LAM, 260, ["rounded", "coarse"], ["include", "track"]),
         (LAM, 164, ["zeros", "riskless"], ["track", "counts", "caps"]),
         (Markowitz, 203, ["few periods", "riskless"], ["ledoit-wolf", "track_weights"]),
+        (LAM, 1418, ["uneven", "duplicates"], ["ledoit-wolf", "forecasts", "track_weights"]),
         (LAM, 1500, ["duplicates", "few periods"], ["tight caps", "track"]),
     ],
 )

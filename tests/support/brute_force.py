@@ -280,6 +280,10 @@ def _linear(cost, matrix, low, high):
         highs.clearSolver()
         highs.setOptionValue("simplex_strategy", 4)  # primal, where the dual one stalls
         highs.run()
+    if highs.getModelStatus().name == "kUnknown":
+        highs.clearSolver()
+        highs.setOptionValue("presolve", "on")  # for rows that are nearly parallel
+        highs.run()
     status = highs.getModelStatus().name
     assert status in ("kOptimal", "kInfeasible"), f"brute force itself failed: {status}"
     return np.array(highs.getSolution().col_value) if status == "kOptimal" else None
