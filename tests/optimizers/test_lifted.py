@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sparsefolio.datafeeds import load_prices, log_returns
@@ -56,6 +56,7 @@ def lifted_alone(monkeypatch):
 @pytest.mark.usefixtures("lifted_alone")
 @settings(max_examples=120)
 @given(seeds, some_quirks, some_limits, aims)
+@example(7, ["uneven", "tiny"], [], "at least a level")  # a step overflows
 def test_the_lifted_tree_alone_reaches_the_optimum(seed, quirks, limits, aim):
     check_solve(random_case(LAM, seed, quirks, limits), aim)
 

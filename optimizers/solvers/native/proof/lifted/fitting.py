@@ -18,7 +18,7 @@ LISTED, MOST_LISTED = 8, 250  # entries for each asset
 NEARNESS = 0.002, 0.5  # the least and most room that a listed entry may have, as a correlation
 STRIDE = 15  # the most steps between two lists
 MOST_STEPS = 1000  # towards one aim
-LOWER_AIMS = 5
+MOST_AIMS = 5  # in a row, each lower than the last
 PATIENCE = 30  # steps over which progress is judged
 STALL = 0.82  # if the loss keeps more than this share of itself, the aim is out of reach
 MARGIN = 0.003  # of the risk: by how much an aim exceeds its goal
@@ -90,11 +90,13 @@ class Fit:
         """Try to reach the goal, by aiming a little above it. `scale` is the size of the risk."""
         goal += 1e-5 * scale + 2e-6  # for single precision's rounding
         margin = MARGIN * scale
-        while not self._reach(goal + margin, goal):
-            margin = (self.estimate - goal) / 2
-            if self.is_spent or not margin > MARGIN * scale / 20:
-                return False
-        return True
+        for _ in range(MOST_AIMS):
+            if self._reach(goal + margin, goal):
+                return True
+            margin = min(self.estimate - goal, margin) / 2
+            if self.is_spent or margin < MARGIN * scale / 20:
+                break
+        return False
 
     def best_bound(self, goal: float, scale: float, known: float) -> float:
         """The goal if it can be proved, or else what can, and at least the `known` bound.
@@ -102,7 +104,7 @@ class Fit:
         An aim out of reach leaves a poor bound, so where the gap is wide, lower aims follow.
         """
         near = goal - SMALL_GAP * scale
-        for _ in range(0 if self.climb(goal, scale) else LOWER_AIMS):
+        for _ in range(0 if self.climb(goal, scale) else MOST_AIMS):
             allowance = SETTLE * max(goal - self.estimate, 0)
             enough = min(self.estimate - allowance, near)
             if self.is_spent or enough <= max(known, self.reached) + allowance:
@@ -121,9 +123,8 @@ class Fit:
                 self._factors, self._entries, self._descent, self._stride, (aim - enough) * complete
             )
             self.work += int(self._descent.work[0])
-            if not np.isfinite(self._factors.point).all():
-                self._factors.point[:] = self._best
-                shortfall.prepare(self._factors)
+            if not (after < 1e30 and np.abs(self._factors.point).max() < 1e6):
+                self._go_back()
                 return False
             if complete and aim - worst > self.reached:
                 self.reached, self._best = aim - worst, before
@@ -140,6 +141,12 @@ class Fit:
                 self._stride = min(self._stride * 3 // 2 + 1, STRIDE)
             expected = after
         return False
+
+    def _go_back(self) -> None:
+        """After a step that single precision could not hold."""
+        self._factors.point[:] = self._best
+        self._descent = _new_descent(*self._best.shape)
+        shortfall.prepare(self._factors)
 
     def _list_entries(self) -> bool:
         """Returns whether every short entry is on the list."""
