@@ -10,12 +10,14 @@ from sparsefolio.optimizers.solvers.interface import Task
 from sparsefolio.optimizers.solvers.kernels.compiler import Floats, Ints
 from sparsefolio.optimizers.solvers.kernels.engines import solve_relaxation
 from sparsefolio.optimizers.solvers.kernels.limits import FEASIBILITY, IN, MEAN, OUT, Node
+from sparsefolio.optimizers.solvers.kernels.quadratic import Quadratic
 from sparsefolio.optimizers.solvers.lagrangian import Dual
 from sparsefolio.optimizers.solvers.problem import Answers, Problem
 from sparsefolio.optimizers.solvers.risks import ALWAYS_DENSE, Variance
 from sparsefolio.optimizers.solvers.workers import Workers
 
 SWEEP = 64  # targets solved in a row, each from the last one's solution
+SIFTED, MOST_SIFTINGS = 4000, 12  # assets, beyond which a variance is first solved in parts
 MOST_CENTRINGS = 40  # of the dual; more than one is needed only for assets without specific risk
 
 
@@ -70,10 +72,33 @@ class _Sweeper:
         """Its arrays hold until the next solve."""
         if self._dual and (solution := self._by_dual(self._dual, target)):
             return solution
+        large = isinstance(self._engine, Quadratic) and (self._state != OUT).sum() > SIFTED
+        if large and not self._start.any():
+            self._sift(target)
+        return self._by_engine(target, self._problem.ceiling)
+
+    def _by_engine(self, target: float, cutoff: float) -> Solution:
         problem = self._problem
-        node = Node(self._state, self._start, 0, problem.assets, float(target), problem.ceiling)
+        node = Node(self._state, self._start, 0, problem.assets, float(target), cutoff)
         bound, slope, risk = solve_relaxation(self._engine, problem.limits, node)
         return Solution(risk, bound, self._start[: problem.assets], self._engine.prices, slope)
+
+    def _sift(self, target: float) -> None:
+        """Find a start among a few assets at a time, since the engine prices all at every step."""
+        problem, engine, weights = self._problem, self._engine, self._start
+        assert isinstance(problem.risk, Variance) and isinstance(engine, Quadratic)
+        slopes = problem.risk.variances + problem.risk.linear
+        for _ in range(MOST_SIFTINGS):
+            wanted = (self._state == IN) | (weights + problem.limits.holdings > 0)
+            wanted[np.argsort(np.where(self._state == OUT, np.inf, slopes))[: SIFTED // 8]] = True
+            assets = np.flatnonzero(wanted)
+            few = _Sweeper(problem.among(assets), self._state[assets])
+            few._start = weights[assets]
+            weights[assets] = few._by_engine(target, problem.ceiling).weights
+            self._by_engine(target, -np.inf)  # only prices them
+            slopes = engine.gradient
+            if not (slopes[~wanted & (self._state != OUT)] < -1e-9).any():
+                break
 
     def _by_dual(self, dual: Dual, target: float) -> Solution | None:
         """None if it fails to converge, which leaves the active set a start."""

@@ -102,3 +102,11 @@ def test_many_assets_of_a_large_market_get_a_small_gap_in_little_memory():
     assert problem.is_holdable(found.weights, found.targets)[0]
     assert found.bounds[0] <= found.risks[0] <= 1.02 * found.bounds[0]
     assert peak < 8 * 4000**2 / 4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_solving_in_parts_first_changes_no_optimum(seed, monkeypatch):
+    problem = factor_problem(seed, assets=200, size=10, dense=True)
+    expected = convex.solve_once(problem).risk
+    monkeypatch.setattr(convex, "SIFTED", 80)
+    assert convex.solve_once(problem).risk == pytest.approx(expected, rel=1e-7, abs=1e-12)

@@ -34,8 +34,7 @@ SWAPS = 0.4 * SECOND
 SEARCH = 1.5 * SECOND
 PROOF = 2 * SECOND
 RUNGS = 0.22 * SECOND  # for raising a single CVaR's or MAD's bound, where no proof is in reach
-# Such a solve's share of SEARCH grows between these two, until its first gap is WIDE.
-ALONE, WIDE = (0.2, 0.55), 0.15
+GAPS, SHARES = (0, 0.15, 0.3, 0.6), (0.2, 0.55, 0.6, 1.5)  # of SEARCH, by such a solve's first gap
 
 
 @dataclass(frozen=True)
@@ -196,7 +195,7 @@ class _Stages:
         self._generation(answers, hints, chunks, 0.0, 0)
         risk, glimpsed, work = answers.risks[0], answers.copy(), SEARCH
         if risk < np.inf:
-            work *= np.interp((risk - answers.bounds[0]) / (abs(risk) + 1e-12), (0, WIDE), ALONE)
+            work *= np.interp((risk - answers.bounds[0]) / (abs(risk) + 1e-12), GAPS, SHARES)
         work = self._in_time(work, 0.5, chunks)
         for generation, share in enumerate((0.12, 0.38, 0.5)):
             glimpsed.offer(answers.risks, answers.weights)
