@@ -12,12 +12,13 @@ from sparsefolio.optimizers.solvers.kernels.compiler import Ints
 from sparsefolio.optimizers.solvers.kernels.limits import BUYS, DUST, MEAN
 from sparsefolio.optimizers.solvers.native.chunks import chunks_of, share_of
 from sparsefolio.optimizers.solvers.native.proof.branch_and_bound import SECOND, Proof
+from sparsefolio.optimizers.solvers.native.proof.diagonal import fitting_work
 from sparsefolio.optimizers.solvers.native.proof.ladder import Budget, Ladders
 from sparsefolio.optimizers.solvers.native.proof.prover import Prover
 from sparsefolio.optimizers.solvers.native.search import anchored, beam, neighbourhood
 from sparsefolio.optimizers.solvers.native.search.beam import NARROWEST
 from sparsefolio.optimizers.solvers.problem import Answers, Mask
-from sparsefolio.optimizers.solvers.risks import Scenarios, Variance
+from sparsefolio.optimizers.solvers.risks import Variance
 from sparsefolio.optimizers.solvers.workers import Workers
 
 Effort = Literal["search", "balanced", "prove"]
@@ -112,7 +113,7 @@ class _Stages:
         if self._dives or limited_trade or self._task.stage != "all":
             self._polish()
         if limited_trade and not self._dives and self._task.stage == "all":
-            self._try_tree()
+            self._try_tree(MOMENT)
 
     def finish(self, hints: Answers | None, smaller: Answers | None) -> Answers:
         problem, answers = self._problem, self.answers
@@ -156,12 +157,12 @@ class _Stages:
         if self._task.stage != "all":
             self._generation(answers, answers, self._chunks(wanted), MOMENT, 0)
 
-    def _try_tree(self) -> None:
-        """A moment of the plain tree, which a turnover limit keeps small."""
+    def _try_tree(self, work: float) -> None:
+        """The plain tree, which needs no setting up. A turnover limit, too, keeps it small."""
 
         def run(chunk: Ints) -> Answers:
             proof = Proof.of_all(self._problem, self.answers.at(chunk), self._relaxed.at(chunk))
-            proof.advance(MOMENT, self._workers)
+            proof.advance(work, self._workers)
             return proof.answers()
 
         chunks = [] if self._workers.expired else self._chunks(self._open())
@@ -247,12 +248,15 @@ class _Stages:
         """The proof takes the cutoff for a portfolio to beat."""
         stage, cutoff, on_solved = self._task.stage, self._task.cutoff, self._task.on_solved
         wanted = stage == "glance" or (stage != "polish" and self._effort != "search")
+        is_variance, assets = isinstance(self._problem.risk, Variance), self._problem.assets
+        if wanted and is_variance and assets <= SMALL and fitting_work(assets) > MOMENT / 5:
+            self._try_tree(MOMENT / 5)  # it costs less than a diagonal, and may do
         unproved, capped = self._open() & wanted, self.answers.capped(cutoff)
         on_solved(int((~unproved).sum()))
         work = np.inf if self._effort == "prove" else PROOF
         if stage == "glance":
             self._prover.branch(capped, self._chunks(unproved), MOMENT, on_solved)
-        elif isinstance(self._problem.risk, Scenarios) and not self.answers.is_blank().any():
+        elif not is_variance and not self.answers.is_blank().any():
             chunks = self._chunks(unproved)
             work *= share_of(chunks)
             rungs = RUNGS if self._is_alone and work < np.inf else work
