@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from sparsefolio.optimizers.results import OPTIMAL_GAP
 from sparsefolio.optimizers.solvers import convex, feasibility, lagrangian
 from sparsefolio.optimizers.solvers.convex import Relaxed
 from sparsefolio.optimizers.solvers.interface import Task, unwatched
@@ -26,6 +27,7 @@ Effort = Literal["search", "balanced", "prove"]
 GENERATIONS = 3  # of the neighbourhood search; chunks swap their best sets in between
 MANY = 30  # assets held: for more, a factor model's dual pays on a market of any size
 LARGEST_BEAM = 5e7  # K³ times the assets: beyond it, a dive takes the Increasing Set's place
+TINY = 64  # assets
 SMALL, HASTY = 250, 0.15  # so few assets are soon proved, and need only this share of the search
 
 # The work for a single solve. Each chunk of a frontier gets about as much.
@@ -112,8 +114,19 @@ class _Stages:
             anchored.by_diving(problem, self.answers, self._relaxed, self._open(), self._workers)
         if self._dives or limited_trade or self._task.stage != "all":
             self._polish()
-        if limited_trade and not self._dives and self._task.stage == "all":
+        if self._dives or self._task.stage != "all":
+            return
+        if limited_trade:
             self._try_tree(MOMENT)
+        elif self._is_tiny():  # if the tree closes, the search need not even be compiled
+            self._try_tree(MOMENT / 5)
+
+    def _is_tiny(self) -> bool:
+        """Whether this is one small variance, which is to be solved exactly."""
+        problem = self._problem
+        exact = problem.relative_gap <= OPTIMAL_GAP and problem.absolute_gap == 0
+        small = isinstance(problem.risk, Variance) and problem.assets <= TINY
+        return self._is_alone and small and exact and self._effort != "search"
 
     def finish(self, hints: Answers | None, smaller: Answers | None) -> Answers:
         problem, answers = self._problem, self.answers
