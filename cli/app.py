@@ -97,7 +97,8 @@ def _sparsefolio(
 
 
 def _in_flags(message: str) -> str:
-    return as_flags(message, _all_flags())
+    may_name_a_keyword = "_" in message or "=" in message  # or the flags need not be gathered
+    return as_flags(message, _all_flags()) if may_name_a_keyword else message
 
 
 @cache
