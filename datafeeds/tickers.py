@@ -12,12 +12,15 @@ logger = logging.getLogger("sparsefolio.datafeeds")
 _SHARE_CLASS = re.compile(r"(?<=\w)[-./_ ](?=[A-Z](\.[A-Z]{1,3})?$)")
 # After a point, most letters name an exchange (VOD.L, 7203.T), but these never do.
 _JOINED_CLASS = re.compile(r"(?<=[A-Z])(\.(?=[ABC]$)|[/ ](?=[A-Z]$))", re.IGNORECASE)
+# Bloomberg's codes for US exchanges, and a broker's footnote mark.
+_TAIL = re.compile(r" U[SNWQAPR]( EQUITY)?$| ?[!*]$")
 
 
 def match_spellings(names: Iterable[Hashable], known: Iterable[Hashable]) -> dict[str, str]:
     """For each name that is not known, the known ticker that it spells, if only one fits.
 
-    Case and the mark before a share class do not count. The matches are logged as a notice.
+    Case, the mark before a share class and a US exchange's code do not count. The matches are
+    logged as a notice.
     """
     matches = spellings(names, known)
     if matches:
@@ -37,7 +40,11 @@ def spellings(names: Iterable[Hashable], known: Iterable[Hashable]) -> dict[str,
         # Some funds write BRKB, with no mark at all.
         if _JOINED_CLASS.search(ticker.replace("-", ".")):
             fits.setdefault(_plain(ticker).replace(".", ""), set()).add(ticker)
-    found = {name: fits.get(_plain(name), set()) for name in given if name not in tickers}
+    found = {
+        name: fits.get(_plain(name)) or fits.get(_plain(_TAIL.sub("", name.upper())), set())
+        for name in given
+        if name not in tickers
+    }
     return {name: min(fitting) for name, fitting in found.items() if len(fitting) == 1}
 
 

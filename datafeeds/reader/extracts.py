@@ -81,6 +81,17 @@ def doubt_the_close(
         if doubt := series.doubt(totals[price.asset]):
             log.warn(f"{price.field} {doubt}")
             return
+        log.note("total return", f"{totals[price.asset].field}, which agrees with {price.field}")
+    factors = [column for column in layout.columns if is_listed(column.field, "adjustment")]
+    for factor in factors if not totals and len(layout.assets) == 1 else []:
+        (price,) = (column for column in layout.columns if column.position in layout.assets)
+        series = _Series(prices[:, 0], dates, region, layout, options)
+        if price.role != Role.ADJUSTED and (change := series.first_change(factor)):
+            log.warn(
+                f"{price.field} seems not to be adjusted for dividends or splits: {change}. "
+                "Adjust it by that factor, or export the returns."
+            )
+            return
 
 
 def doubt_the_rate(values: Floats, region: Region, log: Log) -> None:
@@ -127,6 +138,16 @@ class _Series:
         if delisting and np.isfinite(self._numbers(delisting, len(self.dates))).any():
             return f"lacks the delisting returns of {delisting.field}. {way_out}"
         return None
+
+    def first_change(self, factor: Column) -> str | None:
+        """Where an asset's adjustment factor moves, which it does at a split or a dividend."""
+        order, owners = self._in_order(factor.asset, len(self.dates))
+        factors = self._numbers(factor, len(self.dates))[order]
+        moves = (owners[order][1:] == owners[order][:-1]) & (np.abs(np.diff(factors)) > 0)
+        if not moves.any():
+            return None
+        row = order[np.argmax(moves) + 1]
+        return f"{factor.field} of {owners[row]} changes on {row_label(self.dates[row])}"
 
     def _numbers(self, column: Column, count: int) -> Floats:
         part = replace(self.region, rows=self.region.rows[:count])

@@ -33,9 +33,8 @@ def datastream_columns(header: list[Row], columns: list[Column]) -> list[Column]
         labelled = [column for column in columns if row[column.position] not in ("", "#ERROR")]
         named = {column: _datastream_field(row[column.position]) for column in labelled}
         assets = {pair[0] for pair in named.values() if pair}
-        # A price has no suffix beside the other fields of its asset.
-        pairs = {c: p or (row[c.position], "P") for c, p in named.items()}
-        sure = sum(bool(p) or row[c.position] in assets for c, p in named.items())
+        pairs = {c: p or _beside(row[c.position], assets) for c, p in named.items()}
+        sure = sum(asset in assets for asset, _ in pairs.values())
         roles = {_DATASTREAM.get(field, Role.OTHER) for _, field in pairs.values()}
         known = any(p and p[1] in _DATASTREAM for p in named.values())
         if known and sure > len(named) / 2 and (len(roles) > 1 or roles == {Role.OTHER}):
@@ -46,6 +45,12 @@ def datastream_columns(header: list[Row], columns: list[Column]) -> list[Column]
                 for c, (asset, field) in pairs.items()
             ]
     return []
+
+
+def _beside(label: str, assets: set[str]) -> tuple[str, str]:
+    """Beside an asset's known fields, its price has no suffix, and any other field has one."""
+    asset, _, field = label.rpartition(" - ")
+    return (asset, field) if asset in assets and label not in assets else (label, "P")
 
 
 def _joined_rows(header: list[Row]) -> Iterator[Row]:

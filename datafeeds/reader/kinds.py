@@ -124,6 +124,10 @@ def checked_forecasts(
     elif unit is None and (size > _USUAL_FORECAST or (said_percent and size)):
         # A spreadsheet stores 8% as 0.08, whatever the column is called.
         raise DataError(f"its figures, typically {size:.3g}, are odd as forecasts. Give {settle}.")
+    elif unit is None and (huge := table.to_numpy() > _LARGEST_FORECAST).any():
+        log.warn(
+            f"{first_of(table, huge)}, which as a fraction is huge. To be sure, give {settle}."
+        )
     table = table / 100 if unit == "percent" else table
     if (ruin := table.to_numpy() < -1).any():
         raise DataError(

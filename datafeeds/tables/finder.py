@@ -174,7 +174,7 @@ class _Search:
         records, others = self._gather(start, ends)
         columns = [_fullest(self._columns(field, header), records, field) for field in self._fields]
         assets = [n for n in asset_columns(header) if n not in columns] or asset_columns(header)
-        asset = next((n for n in assets if any(r.cells[n].strip("-") for r in records)), assets[0])
+        asset = _telling(assets, header, records)
         earlier = any(n < start and n in ends for n in starts)
         breaks = [self._records[n].line for n in starts if n > start and n in ends]
         table = Table(self._sheet, header, records, asset, columns, breaks)
@@ -273,6 +273,14 @@ def _rearranging(own: Row, header: Row) -> Callable[[Row], Row]:
     places = {fold(label): n for n, label in reversed(list(enumerate(own)))}
     order = [places.get(fold(label)) if label else None for label in header]
     return lambda row: ["" if n is None else row[n] for n in order]
+
+
+def _telling(columns: list[int], header: Row, records: list[Record]) -> int:
+    """The first of the columns that is not blank, nor the fund's own ticker on every row."""
+    names = {n: {r.cells[n] for r in records if r.cells[n].strip("-")} for n in columns}
+    first, *others = [n for n in columns if names[n]] or columns
+    rivals = (n for n in others if (naming_of(header[n]) or 0) <= Naming.KIND_OF_TICKER)
+    return next((n for n in rivals if len(names[n]) > len(names[first]) == 1), first)
 
 
 def _fullest(columns: list[int], records: list[Record], field: Field) -> int:

@@ -52,7 +52,7 @@ class Field:
 GROUP = Field("group", ("group", "more_group"), numeric=False)
 SHARES = Field("shares", ("shares", "more_shares", "vague_shares"))
 WEIGHT = Field("weight", ("weight",))
-MARKET_VALUE = Field("market value", ("market_value",))
+MARKET_VALUE = Field("market value", ("market_value", "local_value"))
 LOT_SIZE = Field("lot size", ("lot_size",))
 FORECAST = Field("expected return", ("forecast", "return"))
 FROM = Field("from", ("from", "more_from"), numeric=False)

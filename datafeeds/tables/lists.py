@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 
 from sparsefolio.datafeeds.errors import DataError, listing
 from sparsefolio.datafeeds.files import StrPath
@@ -23,6 +24,7 @@ from sparsefolio.datafeeds.tables.sheets import Sheet, reading
 from sparsefolio.datafeeds.tickers import match_spellings
 
 _CODE = re.compile(r"[\^$]?\w[\w&]{0,19}([-.=/:][\w&]{1,12})*\.?")
+_INDUSTRY = re.compile("sector|industry", re.IGNORECASE)
 _SHARE_CLASS = re.compile(r"[A-Za-z]{1,5} [A-Ca-c]")
 
 
@@ -71,7 +73,16 @@ def load_groups(
     with reading(path, ReadOptions(encoding=encoding, sheet=sheet, column=column)) as sheets:
         table = required_table(sheets, [GROUP])
         with within(table):
-            return _groups(screened(table, tickers, portfolio=table.is_portfolio))
+            return _groups(_by_industry(screened(table, tickers, portfolio=table.is_portfolio)))
+
+
+def _by_industry(table: Table) -> Table:
+    """One country's fund has a column of countries too, which tells nothing apart."""
+    chosen = table.sheet.options.column is not None or not table.is_portfolio
+    if chosen or len(set(table.column(table.columns[0]))) > 1:
+        return table
+    columns = [n for n in GROUP.columns(table.header) if _INDUSTRY.search(table.header[n])]
+    return replace(table, columns=columns[:1] or table.columns)
 
 
 def _groups(table: Table) -> dict[str, str]:
@@ -94,6 +105,8 @@ def _groups(table: Table) -> dict[str, str]:
             f"it gives no ticker a group: the column {label} is blank. Use a file that has them, "
             f"or name another column with {option('column', 'NAME')}."
         )
+    if len(bare := [t for t in dict.fromkeys(table.tickers) if t not in groups]) > len(groups):
+        table.sheet.log.warn(f"most of its tickers have no group: {listing(bare)}.")
     if len(rivals := GROUP.columns(table.header)) > 1 and table.sheet.options.column is None:
         others = listing(table.header[n] for n in rivals if n != table.columns[0])
         table.sheet.log.tell(f"grouped by {table.header[table.columns[0]]}, and not by {others}.")

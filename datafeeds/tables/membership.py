@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sparsefolio.datafeeds.errors import DataError, naming
+from sparsefolio.datafeeds.errors import DataError, counted, naming
 from sparsefolio.datafeeds.files import StrPath
 from sparsefolio.datafeeds.reader.options import DateOrder, ReadOptions
 from sparsefolio.datafeeds.reader.sources import check_cells
 from sparsefolio.datafeeds.reader.spellings import is_bare_number, is_date
-from sparsefolio.datafeeds.reader.vocabulary import key_of, listed
+from sparsefolio.datafeeds.reader.vocabulary import is_listed, listed, words_of
 from sparsefolio.datafeeds.tables.finder import (
     Record,
     Table,
@@ -20,7 +20,7 @@ from sparsefolio.datafeeds.tables.finder import (
     records_of,
     within,
 )
-from sparsefolio.datafeeds.tables.labels import DATE, FROM, TO
+from sparsefolio.datafeeds.tables.labels import DATE, FROM, TO, TRADE
 from sparsefolio.datafeeds.tables.screen import Tickers, is_blank, screened
 from sparsefolio.datafeeds.tables.sheets import Sheet, reading
 from sparsefolio.datafeeds.tickers import match_spellings
@@ -52,13 +52,14 @@ def load_membership(
     with reading(
         path, ReadOptions(date_order=date_order, encoding=encoding, sheet=sheet)
     ) as sheets:
-        if table := find_table(sheets, [FROM, TO]):
+        if (table := find_table(sheets, [FROM, TO])) and not _names_changes(table):
             return _spells(table, tickers)
-        for one in sheets:
+        table = find_table(sheets, [DATE])
+        for one in [] if table and _has_snapshots(table) else sheets:
             _refuse_changes(one)
-        if table := find_table(sheets, [DATE]):
+        if table:
             with within(table):
-                return _joined(table.sheet, _listed(table), tickers)
+                return _joined(table.sheet, _listed(_without_changes(table)), tickers)
         for one in sheets:
             if snapshots := _unlabelled(one):
                 with naming(one.name and f"sheet {one.name!r}"):
@@ -89,11 +90,38 @@ def _spells(table: Table, tickers: Tickers) -> pd.DataFrame:
         return pd.DataFrame({"ticker": table.tickers, "from": starts, "to": ends})
 
 
+def _names_changes(table: Table) -> bool:
+    """Whether Added and Removed head tickers, beside a date, and not the ends of spells."""
+    cells = [cell for column in table.columns for cell in table.column(column)]
+    return bool(DATE.columns(table.header)) and any(cells) and not any(map(is_date, cells))
+
+
+def _has_snapshots(table: Table) -> bool:
+    """Whether all the members are there, whatever it says of changes besides."""
+    if any(_says_change(label) for label in table.header):
+        return all("," in cell for cell in table.tickers) and not _says_change(
+            table.header[table.asset]
+        )
+    return any("historical" in table.column(column) for column in TRADE.columns(table.header))
+
+
+def _without_changes(table: Table) -> Table:
+    """A row for one ticker's coming or going is no snapshot of its day."""
+    actions = TRADE.columns(table.header)
+    kept = [r for r in table.records if not any(is_listed(r.cells[n], "change") for n in actions)]
+    if left := len(table.records) - len(kept):
+        table.sheet.log.warn(f"left out {counted(left, 'row')} of changes, and read the snapshots.")
+    return replace(table, records=kept)
+
+
+def _says_change(label: str) -> bool:
+    return len(label) < 20 and not listed("change").isdisjoint(words_of(label))
+
+
 def _refuse_changes(sheet: Sheet) -> None:
     """A log has columns for what is added and removed, or says on each row which it is."""
-    changes = listed("change")
     rows = [row for _, row in records_of(sheet)[:50]]
-    marks = [sum(len(cell) < 20 and key_of(cell) in changes for cell in row) for row in rows]
+    marks = [sum(map(_says_change, row)) for row in rows]
     in_header = any(
         count > 1 and not any(map(is_date, row)) for count, row in zip(marks, rows, strict=True)
     )

@@ -9,8 +9,8 @@ import pandas as pd
 from sparsefolio.datafeeds.errors import DataError, listing
 from sparsefolio.datafeeds.files import StrPath
 from sparsefolio.datafeeds.reader.options import DateOrder, DecimalMark, ReadOptions
-from sparsefolio.datafeeds.reader.spellings import is_date
-from sparsefolio.datafeeds.reader.vocabulary import listed, words_of
+from sparsefolio.datafeeds.reader.spellings import is_bare_number, is_date
+from sparsefolio.datafeeds.reader.vocabulary import is_listed, listed, units, words_of
 from sparsefolio.datafeeds.tables.finder import Table, find_table, required_table, within
 from sparsefolio.datafeeds.tables.labels import (
     AS_OF,
@@ -84,11 +84,12 @@ def load_weights(
         table = by_weight or by_value or required_table(sheets, [WEIGHT])
         with within(table):
             table = _latest(screened(table, tickers, portfolio=True), DATE)
+            table = _in_one_currency(table) if by_value else _first_whole(table)
             weights = _added(table, _amounts(table, "weight", as_weights=True))
             if not 0 < (total := weights.sum()) < np.inf:
                 raise DataError("it gives no ticker a weight above zero.")
-            whole = any(0.95 < total / scale < 1.02 for scale in (1, 100))
-            if not whole and WEIGHT.rank(table.header[table.columns[0]] or "weight") is not None:
+            label = table.header[table.columns[0]] or "weight"
+            if not _is_whole(total) and WEIGHT.rank(label) is not None:
                 table.sheet.log.warn(
                     f"its weights sum to {total:.4g}, not to 1 or 100, and were scaled. "
                     "Check that it lists every holding."
@@ -136,6 +137,9 @@ def _amounts(table: Table, name: str, *, as_weights: bool = False) -> pd.Series:
     values = table.sheet.numbers(texts).values
     if not as_weights:
         values = np.where(["%" in text for text in texts], np.nan, values)
+    for side in (n for n, label in enumerate(table.header) if is_listed(label, "side")):
+        short = [cell.lower() == "short" for cell in table.column(side)]
+        values = np.where(short, -np.abs(values), values)
     if len(bad := np.flatnonzero(~(values >= 0))):
         n = bad[0]
         unit = "shares" if name == "shares" else f"as its {name}"
@@ -150,6 +154,7 @@ def _amounts(table: Table, name: str, *, as_weights: bool = False) -> pd.Series:
 def _added(table: Table, amounts: pd.Series) -> pd.Series:
     """Each ticker's sum, with a warning where its rows may not be lots of one holding."""
     if amounts.index.has_duplicates:
+        amounts = _without_summaries(table, amounts)
         doubts = {"in several tables": np.searchsorted(table.breaks, table.lines).tolist()}
         for column in asset_columns(table.header):
             if naming_of(table.header[column]) == Naming.NAME:
@@ -159,6 +164,65 @@ def _added(table: Table, amounts: pd.Series) -> pd.Series:
             if len(spread := counts.index[counts > 1]):
                 table.sheet.log.warn(f"it has {listing(spread)} {doubt}, which were added up.")
     return amounts.groupby(level=0, sort=False).sum()
+
+
+def _without_summaries(table: Table, amounts: pd.Series) -> pd.Series:
+    """Zero for a row that is the sum of its ticker's others, and says Total or lacks their date."""
+    values, summed = amounts.to_numpy(copy=True), []
+    groups = amounts.groupby(level=0, sort=False)
+    for n in np.flatnonzero((values > 0) & np.isclose(2 * values, groups.transform("sum"))):
+        ticker = amounts.index[n]
+        lots = [table.records[other].cells for other in groups.indices[ticker] if other != n]
+        if any(map(_marks_summary, table.records[n].cells, zip(*lots, strict=True))):
+            values[n] = 0
+            summed.append(ticker)
+    if summed:
+        table.sheet.log.warn(f"left out the row that sums the lots of {listing(summed)}.")
+    return pd.Series(values, amounts.index, name=amounts.name)
+
+
+def _marks_summary(cell: str, of_lots: tuple[str, ...]) -> bool:
+    if is_listed(cell, "total"):
+        return cell not in of_lots
+    dated = all(is_date(text) and not is_bare_number(text) for text in of_lots)
+    # One dated row beside one without may be two lots of a size.
+    return dated and len(of_lots) > 1 and not is_date(cell)
+
+
+def _is_whole(weight: float) -> bool:
+    return any(0.95 < weight / scale < 1.02 for scale in (1, 100))
+
+
+def _first_whole(table: Table) -> Table:
+    """A fund of funds lists its holdings, and then theirs under the same header."""
+    parts = np.searchsorted(table.breaks, table.lines)
+    if len(set(parts)) < 2:
+        return table
+    sums = _amounts(table, "weight", as_weights=True).groupby(parts).sum()
+    if not all(map(_is_whole, sums)) or _is_whole(sums.sum()):
+        return table
+    table = replace(table, records=table.records[: np.count_nonzero(parts == parts[0])])
+    table.sheet.log.warn(
+        f"it holds several whole portfolios. Only the first was read, up to line {table.lines[-1]}."
+    )
+    return table
+
+
+def _in_one_currency(table: Table) -> Table:
+    """Values as converted, such as "Value in EUR", where those beside them are each in its own."""
+    if table.sheet.options.column is not None:
+        return table
+    for column in MARKET_VALUE.columns(table.header):
+        if not units().isdisjoint(words_of(table.header[column])):
+            return replace(table, columns=[column])
+    marks = [n for n, label in enumerate(table.header) if label.lower() == "currency"]
+    for column in [*table.columns, *marks]:
+        if len(found := set(re.findall(r"\b[A-Z]{3}\b", " ".join(table.column(column))))) > 1:
+            table.sheet.log.warn(
+                f"it holds assets in {listing(sorted(found))}. Their values were not converted, "
+                "so the weights are right only if the values are all in one currency."
+            )
+    return table
 
 
 def _check_trades(table: Table) -> None:

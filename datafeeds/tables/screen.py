@@ -40,7 +40,9 @@ _OPTION = re.compile(
 _SPACED_CODE = re.compile(r"[\w./&^=-]{1,20}( \w{1,3}){0,2}( equity)?", re.IGNORECASE)
 _DAY = re.compile(r"\d{1,4}([-./])\d\d?\1\d{2,4}( .*)?")
 _MONEY_FUND = re.compile(r"money (market|mkt)|\bmmkt\b|\bcsh fnd\b|fdic.insured|\bsweep\b")
+_MONEY_TICKER = re.compile(r"(?!XXX)[A-Z]{3}XX|\$+CASH\w*|.*\*\*")  # US money funds end in XX
 _FUTURE = re.compile(r"\be-?mini\b")
+_CONTRACT = re.compile(r"[A-Z]{1,4}[FGHJKMNQUVXZ]\d{1,2} .*\b[a-z]{3} ?\d\d")  # ESZ4 ... dec 24
 
 
 class Kind(StrEnum):
@@ -139,7 +141,8 @@ class _Judge:
         self._section = ""
 
     def name_of(self, row: Row) -> str:
-        cells = [row[self._table.asset], *(row[n] for n in self._names), *row]
+        totals = filter(_says_total, row)
+        cells = [row[self._table.asset], *(row[n] for n in self._names), *totals, *row]
         return next((cell[:40] for cell in cells if not is_blank(cell)), "-")
 
     def kind_of(self, record: Record) -> Kind | None:
@@ -202,11 +205,13 @@ class _Judge:
             return Kind.LOT  # under its position, and named by the day it was bought
         names = [row[n] for n in self._names if n != self._table.asset and not is_blank(row[n])]
         types = [row[n] for n in self._types]
-        if ticker.isalnum() and not any(map(_hints, (ticker, self._section, *names, *types))):
+        plain = ticker.isalpha() and not ticker.endswith("XX")
+        if plain and not any(map(_hints, (ticker, self._section, *names, *types))):
             return None
         name = fold(" ".join(names))
         classes = set(map(key_of, [self._section, *types]))
-        if classes & listed("derivative") or _OPTION.fullmatch(ticker) or _FUTURE.search(name):
+        future = _FUTURE.search(name) or _CONTRACT.fullmatch(f"{ticker} {name}")
+        if classes & listed("derivative") or _OPTION.fullmatch(ticker) or future:
             return Kind.DERIVATIVE
         return Kind.CASH if self._is_cash(ticker, names, types) else None
 
@@ -223,7 +228,7 @@ class _Judge:
         classes = [kind for kind in (self._section, *types) if not is_listed(kind, "cash")]
         name = fold(" ".join(names if self._coded else [ticker, *names]))
         money_fund = _MONEY_FUND.search(name) and "etf" not in name.split()
-        return bool(money_fund) or ticker.endswith("**") or any(map(_says_cash, classes))
+        return bool(money_fund or _MONEY_TICKER.fullmatch(ticker)) or any(map(_says_cash, classes))
 
 
 def _holds_words(table: Table, column: int) -> bool:

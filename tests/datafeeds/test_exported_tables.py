@@ -33,6 +33,10 @@ POSITIONS = {
     "lots under their position: 01/05/2020": "Account Summary\nAccount,Net Account Value,Total Gain $\nIRA -1234,2550.00,5.00\n\nView Summary - All Positions\nSymbol,Last Price $,Qty #,Value $\nAAA,5.00,30,150.00\n  01/05/2020,5.00,10,50.00\n  03/15/2021,5.00,20,100.00\nBBB,2.00,1200,2400.00\nCASH,,,12.50\nTOTAL,,,2562.50\n\nGenerated at Jan 5 2025 10:00 AM ET",
     "a spreadsheet's subtotals: Cash": "Ticker;Account;Shares\nAAA;x;10\nAAA;y;20\nAAA Total;;30\nBBB;x;1200\nBBB Total;;1200\nCash;x;500\nGrand Total;;1730",
     "a table of cash below: several tables": "Portfolio\nFinancial Instrument,Position,Currency,Market Value,Security Type\nAAA,30,USD,150,STK\nBBB,1'200,USD,2400,STK\n\nCash Balances\nCurrency,Amount\nUSD,55.5",
+    "a total among the lots: sums the lots of AAA": "Symbol,Opened,Quantity\nAAA,01/05/2021,30\nAAA,Total,30\nBBB,01/05/2021,600\nBBB,01/05/2022,600",
+    "an undated sum of dated lots: sums the lots of AAA": "Symbol,Acquired,Quantity\nAAA,Various,30\nAAA,01/05/2021,10\nAAA,01/05/2022,20\nBBB,01/05/2021,600\nBBB,01/05/2022,400\nBBB,01/05/2023,200",
+    "money known by its ticker: QRSXX, $$CASH_TX": "Symbol,Last Price $,Quantity\nAAA,5.00,30\nQRSXX,1,500\n$$CASH_TX,,90\nBBB,2.00,1200",
+    "a currency by its full name: USD, Money accounts": "Symbol,Description,Quantity\nAAA,A INC,30\nBBB,B INC,1200\nUSD,United States Dollar,5\nMoney accounts,BANK DEPOSIT,7",
     "several reports: 2024-02-29": "Report Date,Symbol,Quantity\n2024-01-31,AAA,5\n2024-01-31,OLD,5\n2024-02-29,AAA,30\n2024-02-29,BBB,1200",
 }  # fmt: skip
 
@@ -46,6 +50,9 @@ FUNDS = {
     "stand-ins for tickers": "Fund Name:,Example\nTicker Symbol:,FFF\nHoldings:,As of 10-May-2024\nName,Ticker,Identifier,Weight,Sector,Shares Held\nA INC,AAA,000000101,74.25,Tech,10\nB INC,BBB,000000202,24.75,Banks,10\nUS DOLLAR,CASH_USD,CASH_USD,0.9,Unassigned,5\nC INC,2602335D,000CVR021,0.000003,-,5\nS+P EMINI COM SER SEP26,XASU6,ADI000000,0.1,-,5",
     "holdings that are names": "Holdings details\nEquity,as of 03/31/2024\n\n,SEDOL,HOLDINGS,TICKER,% OF FUNDS*,SUB-INDUSTRY,MARKET VALUE,SHARES\n,0000011,A Inc.,AAA,75.00%,Tech,$75,10\n,0000022,B Inc.,BBB,25.00%,Banks,$25,10\n\nShort-term reserves,as of 03/31/2024\n\n,SEDOL,HOLDINGS,FACE AMOUNT,% OF FUNDS*,MARKET VALUE\n,---,Liquidity Fund,5,<0.01%,$5",
     "an exchange's index": "IBXX - Carteira do Dia 07/05/25\nCódigo;Ação;Setor;Qtde. Teórica;Part. (%)\nAAA;A OBRAS;Tech;478.558.715;75,000;\nBBB;B S/A;Banks;94.194.244;25,000;\nQuantidade Teórica Total;;;572.752.959;100,000\nRedutor;;;17.000.000,5",
+    "a short future known by its month": "Name,Ticker,Weight,Sector\nA INC,AAA,75,Tech\nB INC,BBB,25,Banks\nXYZ TECHNOLOGY    DEC24,XYZZ4,-0.003,-",
+    "one country": "HOLDINGS,TICKER,% OF FUNDS*,SUB-INDUSTRY,COUNTRY\nA Inc.,AAA,75%,Tech,US\nB Inc.,BBB,25%,Banks,US",
+    "values in two currencies": "Product,Symbol,Sector,Local value,Value in EUR\nA INC,AAA,Tech,EUR 30.00,30.00\nB KK,BBB,Banks,JPY 1600.00,10.00",
     "only values": "Company Name,Industry,Symbol,ISIN Code,Market Value\nA Ltd.,Tech,AAA,XX0000000011,3000\nB Ltd.,Banks,BBB,XX0000000022,1000",
 }  # fmt: skip
 
@@ -67,6 +74,54 @@ def test_a_funds_holdings_as_tickers_groups_and_weights(saved, style):
     assert heard(load_tickers, path)[0] == ["AAA", "BBB"]
     assert heard(load_groups, path)[0] == {"AAA": "Tech", "BBB": "Banks"}
     assert heard(load_weights, path)[0].to_dict() == pytest.approx({"AAA": 0.75, "BBB": 0.25})
+
+
+def test_a_short_position_may_be_marked_beside_its_number(saved):
+    with pytest.raises(DataError, match=r"BBB .* line 3\. A short position"):
+        load_holdings(saved("Symbol,Quantity,Position Direction\nAAA,3,LONG\nBBB,5,SHORT"))
+
+
+def test_a_fund_of_funds_is_not_mixed_with_what_those_hold(saved):
+    header = "Ticker,Name,Weight (%)\n"
+    path = saved(f"{header}FFF,F FUND,60\nGGG,G FUND,40\n\n{header}AAA,A INC,55\nBBB,B INC,45")
+    weights, said = heard(load_weights, path)
+    assert weights.to_dict() == {"FFF": 0.6, "GGG": 0.4}
+    assert "up to line 3" in said
+
+
+def test_values_in_several_currencies_are_doubted_as_weights(saved):
+    assert "JPY, USD" in heard(load_weights, saved("Currency,Symbol,Value\nUSD,A,3\nJPY,B,400"))[1]
+
+
+def test_groups_that_most_tickers_lack_are_doubted(saved):
+    assert "no group: B, C" in heard(load_groups, saved("Ticker,Sector\nA,Tech\nB,-\nC,-"))[1]
+
+
+def test_a_us_exchange_code_and_a_footnote_mark_do_not_count():
+    names, known = ["AAA UW", "BRK/B US Equity", "KO !", "CCO CN"], ["AAA", "BRK-B", "KO", "CCO"]
+    assert match_spellings(names, known) == dict(zip(names[:3], known[:3], strict=True))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'date,tickers,added,removed\n2020-03-31,"A,B",,\n2020-06-30,"A,C",C,B',
+        "date,action,ticker\n2020-03-31,historical,A\n2020-03-31,historical,B\n2020-04-03,added,C\n"
+        "2020-04-03,removed,B\n2020-06-30,historical,A\n2020-06-30,historical,C",
+        "from,thru,tic,co_tic\n20200331,,I01,A\n20200331,20200630,I01,B\n20200630,,I01,C",
+    ],
+    ids=["changes beside snapshots", "changes among snapshots", "the index's own ticker"],
+)
+def test_members_among_other_things(saved, text):
+    spells = plain(heard(load_membership, saved(text))[0])
+    assert spells[1:] == ["A,2020-03-31,", "B,2020-03-31,2020-06-30", "C,2020-06-30,"]
+
+
+def test_lists_of_changes_are_no_snapshots(saved):
+    with pytest.raises(DataError, match="log of changes"):
+        load_membership(
+            saved('date,added_tickers,removed_tickers\n2020-01-02,"A,B",C\n2020-02-03,C,A')
+        )
 
 
 def test_tickers_that_spell_cash_or_a_total_are_kept(saved):

@@ -24,6 +24,21 @@ CRSP = """PERMNO,date,TICKER,DLSTCD,DLRET,PRC,RET,RETX
 """
 
 
+def test_a_price_is_doubted_where_its_adjustment_factor_moves(saved):
+    text = (
+        "PERMNO,date,PRC,CFACPR\n1,20240102,100,{}\n1,20240103,51,1\n2,20240102,9,3\n2,20240103,8,3"
+    )
+    assert "CFACPR of 1 changes on 2024-01-03" in heard(load_prices, saved(text.format(2)))[1]
+    assert not heard(load_prices, saved(text.format(1)))[1]
+
+
+def test_an_unknown_datastream_field_is_no_asset(saved):
+    text = "Name,AA - MARKET VALUE,AA - BOOK RATIO,AA\n2024-01-15,900,4,18\n2024-01-16,950,5,19"
+    prices, said = heard(load_prices, saved(text))
+    assert prices.to_dict("list") == {"AA": [18, 19]}
+    assert "BOOK RATIO" in said
+
+
 def test_delisting_returns_are_compounded_in_and_codes_are_missing(saved):
     expected = [[np.nan, np.nan, 0.01], [0.02, 0.025, 0.01], [0.9 * 0.5 - 1, -1, -0.009901]]
     np.testing.assert_allclose(load_returns(saved(CRSP)), expected)
