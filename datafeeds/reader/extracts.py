@@ -82,10 +82,14 @@ def doubt_the_close(
             log.warn(f"{price.field} {doubt}")
             return
         log.note("total return", f"{totals[price.asset].field}, which agrees with {price.field}")
-    factors = [column for column in layout.columns if is_listed(column.field, "adjustment")]
-    for factor in factors if not totals and len(layout.assets) == 1 else []:
-        (price,) = (column for column in layout.columns if column.position in layout.assets)
-        series = _Series(prices[:, 0], dates, region, layout, options)
+    if not totals and len(layout.assets) == 1:
+        _doubt_by_factor(_Series(prices[:, 0], dates, region, layout, options), log)
+
+
+def _doubt_by_factor(series: "_Series", log: Log) -> None:
+    columns = series.layout.columns
+    for factor in (column for column in columns if is_listed(column.field, "adjustment")):
+        price = next(column for column in columns if column.position in series.layout.assets)
         if price.role != Role.ADJUSTED and (change := series.first_change(factor)):
             log.warn(
                 f"{price.field} seems not to be adjusted for dividends or splits: {change}. "

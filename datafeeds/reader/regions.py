@@ -164,6 +164,9 @@ def _fitted_header(
     names, lengths = header[-1], grid.lengths[rows]
     named = max(int(grid.lengths[row]) for row in range(rows[0]) if grid.row(row) in header[-3:])
     date_is_named = role_of(names[max(date_column - 1, 0)]) == Role.DATE
+    aligned = grid.separator == " " and (lengths == sum(map(bool, names)) + 1).all()
+    if aligned and date_column == 0 and not date_is_named:
+        return [["", *names[:-1]]]  # nothing stands over the dates, and the rest is titles
     extra = np.arange(named, grid.width)
     long = classify(grid.block(rows, extra))[0].reshape(len(rows), len(extra)).any(axis=1)
     if (

@@ -171,7 +171,7 @@ def _without_summaries(table: Table, amounts: pd.Series) -> pd.Series:
     values, summed = amounts.to_numpy(copy=True), []
     groups = amounts.groupby(level=0, sort=False)
     for n in np.flatnonzero((values > 0) & np.isclose(2 * values, groups.transform("sum"))):
-        ticker = amounts.index[n]
+        ticker = amounts.index[int(n)]
         lots = [table.records[other].cells for other in groups.indices[ticker] if other != n]
         if any(map(_marks_summary, table.records[n].cells, zip(*lots, strict=True))):
             values[n] = 0

@@ -31,7 +31,7 @@ Tickers = Iterable[Hashable] | None
 
 # NA is a ticker, and North America.
 _BLANK = re.compile(
-    r"[-\u2013\u2014.?*_ ]*|#n/a.*|#\S+[!?]|n/a|n\.a\.|null|<na>|nan", re.IGNORECASE
+    r"[-\u2013\u2014.?*_ ]*|#n/a.*|#\S+[!?]|n/a|n\.a\.|null|<na>|nan|no number", re.IGNORECASE
 )
 _UNLISTED = re.compile(r"\d{7}D")  # Bloomberg's stand-in for a ticker
 _OPTION = re.compile(
@@ -42,7 +42,8 @@ _DAY = re.compile(r"\d{1,4}([-./])\d\d?\1\d{2,4}( .*)?")
 _MONEY_FUND = re.compile(r"money (market|mkt)|\bmmkt\b|\bcsh fnd\b|fdic.insured|\bsweep\b")
 _MONEY_TICKER = re.compile(r"(?!XXX)[A-Z]{3}XX|\$+CASH\w*|.*\*\*")  # US money funds end in XX
 _FUTURE = re.compile(r"\be-?mini\b")
-_CONTRACT = re.compile(r"[A-Z]{1,4}[FGHJKMNQUVXZ]\d{1,2} .*\b[a-z]{3} ?\d\d")  # ESZ4 ... dec 24
+# A ticker such as ESZ4, then a name with the month of delivery.
+_CONTRACT = re.compile(r"[A-Z]{1,4}[FGHJKMNQUVXZ]\d\d? .*\b(mar|jun|sep|dec) ?\d\d\b")
 
 
 class Kind(StrEnum):
@@ -141,7 +142,7 @@ class _Judge:
         self._section = ""
 
     def name_of(self, row: Row) -> str:
-        totals = filter(_says_total, row)
+        totals = (cell for cell in row if is_listed(cell, "total"))
         cells = [row[self._table.asset], *(row[n] for n in self._names), *totals, *row]
         return next((cell[:40] for cell in cells if not is_blank(cell)), "-")
 
@@ -210,7 +211,7 @@ class _Judge:
             return None
         name = fold(" ".join(names))
         classes = set(map(key_of, [self._section, *types]))
-        future = _FUTURE.search(name) or _CONTRACT.fullmatch(f"{ticker} {name}")
+        future = _FUTURE.search(name) or _CONTRACT.match(f"{ticker} {name}")
         if classes & listed("derivative") or _OPTION.fullmatch(ticker) or future:
             return Kind.DERIVATIVE
         return Kind.CASH if self._is_cash(ticker, names, types) else None

@@ -36,7 +36,7 @@ POSITIONS = {
     "a total among the lots: sums the lots of AAA": "Symbol,Opened,Quantity\nAAA,01/05/2021,30\nAAA,Total,30\nBBB,01/05/2021,600\nBBB,01/05/2022,600",
     "an undated sum of dated lots: sums the lots of AAA": "Symbol,Acquired,Quantity\nAAA,Various,30\nAAA,01/05/2021,10\nAAA,01/05/2022,20\nBBB,01/05/2021,600\nBBB,01/05/2022,400\nBBB,01/05/2023,200",
     "money known by its ticker: QRSXX, $$CASH_TX": "Symbol,Last Price $,Quantity\nAAA,5.00,30\nQRSXX,1,500\n$$CASH_TX,,90\nBBB,2.00,1200",
-    "a currency by its full name: USD, Money accounts": "Symbol,Description,Quantity\nAAA,A INC,30\nBBB,B INC,1200\nUSD,United States Dollar,5\nMoney accounts,BANK DEPOSIT,7",
+    "a currency by its full name: USD, Money accounts": "Symbol,Description,Quantity\nAAA,A INC,30\nBBB,B INC,1200\nUSD,United States Dollar,5\nMoney accounts,BANK DEPOSIT,7\nNO NUMBER,ESCROW,4",
     "several reports: 2024-02-29": "Report Date,Symbol,Quantity\n2024-01-31,AAA,5\n2024-01-31,OLD,5\n2024-02-29,AAA,30\n2024-02-29,BBB,1200",
 }  # fmt: skip
 

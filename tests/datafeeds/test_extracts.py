@@ -32,6 +32,12 @@ def test_a_price_is_doubted_where_its_adjustment_factor_moves(saved):
     assert not heard(load_prices, saved(text.format(1)))[1]
 
 
+def test_a_title_over_aligned_text_is_no_header(saved):
+    text = "  Average Value Weighted Returns\n   Aa  Bb  Cc\n192607  5.4 -2.7  1.8\n192608 -2.7  2.3  2.4"
+    returns = load_returns(saved(text), unit="percent")
+    assert returns.iloc[0].to_dict() == pytest.approx({"Aa": 0.054, "Bb": -0.027, "Cc": 0.018})
+
+
 def test_an_unknown_datastream_field_is_no_asset(saved):
     text = "Name,AA - MARKET VALUE,AA - BOOK RATIO,AA\n2024-01-15,900,4,18\n2024-01-16,950,5,19"
     prices, said = heard(load_prices, saved(text))

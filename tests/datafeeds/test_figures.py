@@ -11,6 +11,7 @@ from sparsefolio.datafeeds import (
     load_exposures,
     load_factor_model,
 )
+from support.files import heard
 
 FORECASTS = {"NA": 0.08, "7203": -0.015}
 DATED = pd.DataFrame(
@@ -133,3 +134,9 @@ def test_a_factor_model_in_a_workbook_with_volatilities(tmp_path):
 def test_a_factor_model_in_one_file(saved):
     specific = SPECIFIC.rename("specific variance").to_csv(index_label="ticker")
     assert_model(saved(f"Exposures\n{EXPOSURES.to_csv()}\n{COVARIANCE.to_csv()}\n{specific}"))
+
+
+def test_a_huge_figure_gives_away_small_per_cent_forecasts(saved):
+    path = saved("ticker,alpha\nAAA,0.1\nBBB,0.3\nCCC,4.5")
+    assert "CCC has 4.5" in heard(load_expected_returns, path)[1]
+    assert not heard(load_expected_returns, path, unit="percent")[1]
