@@ -80,7 +80,7 @@ def _find_unit(table: pd.DataFrame) -> Unit:
         )
     periods = periods_per_year(table.index) if len(table) > 1 else 1
     # One total loss says nothing of an asset's usual move.
-    size = float(np.nan_to_num(table.mask(table == -1).abs().mean().median()))
+    size = float(np.nan_to_num(table.mask(table == -1).abs().mean().dropna().median()))
     volatility = size * np.sqrt(periods * np.pi / 2)
     # Interest in per cent has little volatility, but as a fraction it would multiply each year.
     interest = len(table) >= 30 and values.min() >= 0 and size * periods > 1

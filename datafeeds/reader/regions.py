@@ -12,7 +12,7 @@ from sparsefolio.datafeeds.reader.date_columns import DateColumn, find_date_colu
 from sparsefolio.datafeeds.reader.numbers import SPREADSHEET_ERROR, classify, numeric_texts
 from sparsefolio.datafeeds.reader.options import Log, option
 from sparsefolio.datafeeds.reader.spellings import is_bare_number, is_date
-from sparsefolio.datafeeds.reader.vocabulary import Role, role_of
+from sparsefolio.datafeeds.reader.vocabulary import PRICE_ROLES, Role, role_of
 
 Row = list[str]
 Content = Literal["numbers", "text", "empty"]
@@ -165,7 +165,8 @@ def _fitted_header(
     named = max(int(grid.lengths[row]) for row in range(rows[0]) if grid.row(row) in header[-3:])
     date_is_named = role_of(names[max(date_column - 1, 0)]) == Role.DATE
     aligned = grid.separator == " " and (lengths == sum(map(bool, names)) + 1).all()
-    if aligned and date_column == 0 and not date_is_named:
+    are_fields = aligned and any(role_of(name) in (*PRICE_ROLES, Role.RETURN) for name in names)
+    if aligned and date_column == 0 and not (date_is_named or are_fields):
         return [["", *names[:-1]]]  # nothing stands over the dates, and the rest is titles
     extra = np.arange(named, grid.width)
     long = classify(grid.block(rows, extra))[0].reshape(len(rows), len(extra)).any(axis=1)

@@ -33,9 +33,10 @@ def test_a_price_is_doubted_where_its_adjustment_factor_moves(saved):
 
 
 def test_a_title_over_aligned_text_is_no_header(saved):
-    text = "  Average Value Weighted Returns\n   Aa  Bb  Cc\n192607  5.4 -2.7  1.8\n192608 -2.7  2.3  2.4"
+    text = "Average Value Weighted Returns\n  Aa Bb Cc\n192607 5.4 -2.7 1.8\n192608 -2.7 2.3 2.4"
     returns = load_returns(saved(text), unit="percent")
     assert returns.iloc[0].to_dict() == pytest.approx({"Aa": 0.054, "Bb": -0.027, "Cc": 0.018})
+    assert list(load_prices(saved("Ticker: KO\nClose\n2024-01-15 1.5\n2024-01-16 1.6"))) == ["KO"]
 
 
 def test_an_unknown_datastream_field_is_no_asset(saved):
