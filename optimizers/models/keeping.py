@@ -13,7 +13,9 @@ from sparsefolio.optimizers.solvers.native.stages import Effort
 from sparsefolio.optimizers.solvers.problem import SLACK, Problem
 from sparsefolio.optimizers.solvers.workers import Workers
 
-STEP = 0.004  # of turnover: with the precision of a level, it is within half a point
+# Of turnover. Together they stay within half a point of the least.
+STEP = 0.001  # the precision of the hunt
+SPARE = 0.0035  # then spent on less risk, so that the portfolio does not start out on the cap
 SHAKES = 6  # fresh starts, where a moment's proof does not settle it
 _STAGES: dict[Effort, Stage] = {"search": "polish", "balanced": "glance", "prove": "proof"}
 
@@ -71,5 +73,9 @@ class Keeper:
             if self.effort == "balanced":
                 stretch.shake(lambda _: STEP, relaxed.weights + holdings / 2, SHAKES)
         assert stretch.best is not None
-        traded = np.abs(stretch.best.weights - holdings).max() > SLACK
-        return stretch.best.weights if traded else holdings
+        weights = stretch.best.weights
+        if np.abs(weights - holdings).max() <= SLACK:
+            return holdings
+        looser, _ = dial.set(problem, max(stretch.level - SPARE, stretch.floor))
+        least, _, eased = cost.least(looser, target, weights, np.inf, "polish")
+        return eased if least < stretch.best.cost else weights

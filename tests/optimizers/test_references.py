@@ -8,6 +8,7 @@ import pytest
 
 from sparsefolio.datafeeds import load_orlib, load_prices, log_returns
 from sparsefolio.optimizers import LAM, LAMAD, CVaR, LACVaR, Markowitz, Moments
+from sparsefolio.optimizers.estimates.vetting import already_vetted
 from support import DATA, SHARED, needs_data
 from support.brute_force import BruteForce
 
@@ -15,6 +16,13 @@ pytestmark = needs_data
 
 PORTS = [f"port{number}" for number in range(1, 6)]
 LINEAR = {"cvar": LACVaR, "mad": LAMAD}
+
+
+@pytest.fixture(autouse=True)
+def as_published():
+    """The references were made with the markets' frozen prices left in."""
+    with already_vetted():
+        yield
 
 
 @cache
