@@ -46,8 +46,8 @@ class ScaledCovariance:
 
     @property
     def least_useful_work(self) -> int:
-        """A certificate with less behind it than some twenty passes proves nothing."""
-        return 20 * (12 * len(self.deviations) ** 2 + self.reading_work)
+        """A certificate with less behind it than thirty passes and their steps proves nothing."""
+        return 30 * (24 * len(self.deviations) ** 2 + self.reading_work)
 
     def tile(self, first: int) -> Singles:
         """The rows from `first` on, and the columns from there."""
