@@ -37,7 +37,8 @@ SWAPS = 0.4 * SECOND
 SEARCH = 1.5 * SECOND
 PROOF = 2 * SECOND
 RUNGS = 0.22 * SECOND  # for raising a single CVaR's or MAD's bound, where no proof is in reach
-GAPS, SHARES = (0, 0.15, 0.3, 0.6), (0.2, 0.55, 0.6, 1.5)  # of SEARCH, by such a solve's first gap
+# Such a solve's share of SEARCH, by the gap of its first portfolio.
+GAPS, SHARES = (0, 0.15, 0.3, 0.6), (0.3, 0.8, 0.85, 1.5)
 
 
 @dataclass(frozen=True)
@@ -210,8 +211,10 @@ class _Stages:
         risk, glimpsed, work = answers.risks[0], answers.copy(), SEARCH
         if risk < np.inf:
             work *= np.interp((risk - answers.bounds[0]) / (abs(risk) + 1e-12), GAPS, SHARES)
-        work = self._in_time(work, 0.5, chunks)
-        for generation, share in enumerate((0.12, 0.38, 0.5)):
+        works = [share * work for share in (0.12, 0.38, 0.5)]
+        if self._effort == "prove":  # a long proof repays a better portfolio
+            works += [SEARCH / 2] * 4
+        for generation, work in enumerate(works):
             glimpsed.offer(answers.risks, answers.weights)
             if self._effort != "search" and generation == 0:
                 self._prover.branch(glimpsed, chunks, self._in_time(MOMENT, 0.1, chunks))
@@ -219,7 +222,9 @@ class _Stages:
                 with workers.share(0.2):
                     self._ladders.climb(glimpsed, chunks, Budget(RUNGS, PROOF), unwatched)
             if glimpsed.is_open(self._problem.tolerance)[0]:
-                self._generation(answers, answers, chunks, share * work, generation)
+                self._generation(
+                    answers, answers, chunks, self._in_time(work, 0.15, chunks), generation
+                )
         answers.merge(glimpsed)
 
     def _generation(
