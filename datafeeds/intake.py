@@ -14,7 +14,7 @@ from sparsefolio.datafeeds.plausibility import (
     likeness_to_returns,
     named_like_an_index,
 )
-from sparsefolio.datafeeds.rows import doubts_of_spacing, shared_rows
+from sparsefolio.datafeeds.rows import doubts_of_spacing, on_one_clock, shared_rows
 
 Warn = Callable[[str], object]
 
@@ -27,6 +27,7 @@ _ROWS_TO_COMPARE = 30
 
 def checked_market(prices: Any, index: Any, warn: Warn) -> tuple[pd.DataFrame, pd.Series | None]:
     """The assets' closes and the index's, each as `checked_closes` gives them, and kept apart."""
+    prices, index = on_one_clock(prices, index)
     table = checked_closes(prices, "prices", warn)
     if index is None:
         closes = None
@@ -47,11 +48,12 @@ def checked_closes(data: Any, what: str, warn: Warn) -> pd.DataFrame:
     table = numbers_by_date(data, what, bars=True)
     values = table.to_numpy()
     for row, column in np.argwhere((values < 0) | np.isinf(values))[:1]:
+        name = "The index" if what == "index" else table.columns[column]
         raise DataError(
-            f"{table.columns[column]} is {values[row, column]:g} on {row_label(table.index[row])}. "
+            f"{name} is {values[row, column]:g} on {row_label(table.index[row])}. "
             f"The {what} must be closes above zero, not returns: correct it, or set it to NaN."
         )
-    check_like_prices(values, what, warn)
+    check_like_prices(values, "index's closes" if what == "index" else what, warn)
     if (zero := values == 0).any():
         warn(
             f"A price of zero counts as missing: {listing(table.columns[zero.any(axis=0)])}. "

@@ -13,6 +13,7 @@ from sparsefolio.datafeeds.errors import DataError
 DAYS_PER_YEAR = 365.25
 TRADING_DAYS = 252
 WEEKS_PER_YEAR = 52
+_LEAST_DAY = 0.9  # a shorter step, in days, is intraday
 # This pandas' own. Before 3.0 it is "ns", and the same dates in another unit are not equal.
 DATE_UNIT = pd.date_range("2000-01-01", periods=1).unit
 
@@ -55,7 +56,7 @@ def periods_per_year(dates: pd.Index) -> float:
     dates = _distinct(dates)
     steps, frequency = steps_between(dates), frequency_of(dates)
     usual = float(np.median(steps))
-    if usual < 0.75:
+    if usual < _LEAST_DAY:
         return _intraday_rate(dates)
     shortest, longest = frequency.usual_steps
     # Among so few, one holiday or an unfinished last period would pass for the rule.
@@ -65,6 +66,25 @@ def periods_per_year(dates: pd.Index) -> float:
     if shortest <= usual <= longest or too_few:
         return frequency.per_year
     return _plain_rate(DAYS_PER_YEAR / steps[~holes(steps)].mean())
+
+
+def undated_rate(labels: pd.Index) -> float:
+    """Rows in a year, where whole numbers label them: 52, as in OR-Library, unless they are dates.
+
+    They may be years, months such as 202401, or Unix times.
+    """
+    numbers = labels.to_numpy()
+    if len(numbers) < 2 or numbers.dtype.kind not in "iu":
+        return WEEKS_PER_YEAR
+    first, last, months = numbers.min(), numbers.max(), numbers % 100
+    if first >= 1800 and last <= 2100:
+        return _plain_rate(1 / float(np.median(np.diff(numbers))))
+    if first >= 1800_00 and last < 2200_00 and months.min() >= 1 and months.max() <= 12:
+        return periods_per_year(pd.to_datetime(labels.astype(str), format="%Y%m"))
+    for ticks in (1, 10**3, 10**6, 10**9):  # in a second
+        if first >= 3e8 * ticks and last < 4e9 * ticks:
+            return periods_per_year(pd.to_datetime(numbers // ticks, unit="s"))
+    return WEEKS_PER_YEAR
 
 
 def years_spanned(dates: pd.Index, per_year: float) -> float:
@@ -92,7 +112,7 @@ def holes(steps: NDArray[np.float64]) -> NDArray[np.bool_]:
 def period_before(dates: pd.DatetimeIndex) -> pd.Timestamp:
     """The date of the row that would come before the first."""
     frequency, usual = frequency_of(dates), float(np.median(steps_between(dates)))
-    if usual >= 0.75 and periods_per_year(dates) == frequency.per_year:
+    if usual >= _LEAST_DAY and periods_per_year(dates) == frequency.per_year:
         return dates[0] - frequency.step
     return dates[0] - pd.Timedelta(days=usual).round("s")
 

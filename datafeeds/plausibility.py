@@ -18,6 +18,7 @@ RUIN = 1e-12  # a return of -100% leaves this share of a price, since a price of
 
 _STILL = 1e-12  # a smaller return is rounding
 _CASH_MOVE = 0.0015
+_MOST_CREDITED = 0.015
 _CASH_NAME = re.compile(r"(?<![a-z])(cash|money|mmf|t?bills?|deposit|riskless|rf)(?![a-z])", re.I)
 _INDEX_NAME = re.compile(r"\^.+|index|benchmark|s&?p ?500|spx|gspc|.+ index", re.I)
 _HIGHEST_RISKLESS_RATE = 0.25  # a year
@@ -55,8 +56,13 @@ def never_moved(returns: Floats) -> Mask:
 
 def moves_like_cash(returns: Floats) -> bool:
     """Whether a series does move, and only by amounts the size of interest."""
-    moves = returns[np.abs(returns) >= _STILL]
-    return len(moves) >= 2 and math.sqrt(np.mean(moves**2)) < _CASH_MOVE
+    rows = np.flatnonzero(np.abs(returns) >= _STILL)
+    if len(moves := returns[rows]) < 2:
+        return False
+    # Interest that is credited monthly comes in larger steps, but they never fall, and go on.
+    goes_on = len(moves) >= 12 or len(returns) - rows[-1] <= 1.5 * np.diff(rows).min()
+    is_credited = moves.min() > 0 and moves.max() < _MOST_CREDITED and goes_on
+    return bool(is_credited) or math.sqrt(np.mean(moves**2)) < _CASH_MOVE
 
 
 def named_like_cash(ticker: Hashable) -> bool:

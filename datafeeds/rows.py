@@ -1,6 +1,8 @@
 """The rows of a table whose series came from several sources, each with its own dates."""
 
+import datetime as dt
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +19,28 @@ _PERIODS = {
     "yearly": ("year", ["Y"]),
 }
 _LONG_WEEKEND = pd.Timedelta(days=4)
+
+
+def on_one_clock(prices: Any, *others: Any) -> list[Any]:
+    """Intraday prices, and the tables that go with them, in one time zone.
+
+    Daily rows keep their own zones, since each exchange's day is its own.
+    """
+    dates = _zoned_dates(prices)
+    if dates is None or dates.tz_localize(None).normalize().nunique() > 0.75 * len(dates):
+        return [prices, *others]
+    # An hour comes twice when the clocks go back, if the market is open at night.
+    repeats = dates.is_unique and dates.tz_localize(None).has_duplicates
+    zone = dt.timezone(dates.min().utcoffset() or dt.timedelta()) if repeats else dates.tz
+    return [
+        table if _zoned_dates(table) is None else table.tz_convert(zone)
+        for table in (prices, *others)
+    ]
+
+
+def _zoned_dates(table: Any) -> pd.DatetimeIndex | None:
+    dates = table.index if isinstance(table, pd.DataFrame | pd.Series) else None
+    return dates if isinstance(dates, pd.DatetimeIndex) and dates.tz and len(dates) else None
 
 
 def shared_rows(table: pd.DataFrame, warn: Callable[[str], object]) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sparsefolio.datafeeds.intake import checked_market
+from sparsefolio.datafeeds.rows import on_one_clock
 from sparsefolio.datafeeds.yahoo.traded import in_cash_unit
 from sparsefolio.strategies.side_tables import SideTables
 
@@ -38,6 +39,7 @@ class Inputs:
         """With `counts_shares`, prices that Yahoo quotes in pence are put in the cash's unit."""
         warnings: list[str] = []
         prices, notes = in_cash_unit(prices) if counts_shares else (prices, [])
+        _, expected_returns = on_one_clock(prices, expected_returns)
         table, closes = checked_market(prices, index, warnings.append)
         tables = SideTables.of(
             table.columns, warnings.append, membership, expected_returns, track_weights

@@ -217,6 +217,9 @@ def _index_reading(path: Path, options: FileOptions) -> Reading:
             return attempt.read(path)
         except DataError as error:
             errors.append(error)
+    if "--kind returns" in str(errors[0]):  # advice that would apply to the prices as well
+        console.notice(f"{path} is read as the index's returns.")
+        return replace(shared, kind="returns").read(path)
     raise errors[0]
 
 

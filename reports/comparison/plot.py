@@ -1,16 +1,16 @@
-"""What `BacktestResult.plot` draws: the comparison page's first chart, for one run."""
+"""What `BacktestResult.plot` and `Study.plot` draw: the comparison page's first chart."""
 
 from matplotlib.axes import Axes
 
 from sparsefolio.reports.comparison.charts import draw_values
 from sparsefolio.reports.comparison.runs import indices_of, prepare
 from sparsefolio.reports.rendering.figures import canvas
-from sparsefolio.strategies import BacktestResult
+from sparsefolio.strategies import BacktestResult, Study
 
 
-def plot_backtest(result: BacktestResult, ax: Axes | None = None) -> Axes:
-    """Draw the run's value and its index, on `ax` or else on a new figure."""
-    runs = prepare([result])
+def plot_backtest(result: BacktestResult | Study, ax: Axes | None = None) -> Axes:
+    """Draw each run's value and its index, on `ax` or else on a new figure."""
+    runs = prepare(result.results if isinstance(result, Study) else [result])
     with canvas(ax) as axes:
         drawn = len(axes.lines)
         draw_values(axes, runs)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sparsefolio.datafeeds import DataError
 from sparsefolio.datafeeds.periods import row_label
-from sparsefolio.optimizers import Optimizer, Portfolio
+from sparsefolio.optimizers import InfeasibleError, Optimizer, Portfolio, SolveError
 from sparsefolio.optimizers.estimates.vetting import already_vetted
 from sparsefolio.optimizers.models.minimiser import Minimiser
 from sparsefolio.strategies.policy.history import Floats
@@ -142,6 +142,18 @@ def solve_by(
     """For the aim that the rules set. `keywords` are the holdings and `data_keywords`."""
     if rules.max_sharpe:
         return optimizer.max_sharpe(returns, risk_free=rules.period_risk_free(per_year), **keywords)
-    if (cap := risk_cap(rules, per_year)) is not None:
+    if (cap := risk_cap(rules, per_year)) is None:
+        return optimizer.solve(returns, **target_keywords(rules, per_year), **keywords)
+    try:
         return optimizer.max_return(returns, max_risk=cap, **keywords)
-    return optimizer.solve(returns, **target_keywords(rules, per_year), **keywords)
+    except (InfeasibleError, SolveError) as error:
+        if rules.max_volatility is None:
+            raise
+        safest = optimizer.solve(returns, **keywords)  # to answer in the units that were asked in
+        if (least := (safest.optimum or safest).risk) <= cap:
+            raise
+        raise type(error)(
+            f"No portfolio was found within max_volatility={rules.max_volatility:g}: the least "
+            f"found is {math.sqrt(least * per_year):.2%} a year. Raise max_volatility above that, "
+            "or loosen the limits."
+        ) from error

@@ -9,7 +9,13 @@ from numpy.typing import NDArray
 
 from sparsefolio.datafeeds.alignment import AlignedIndex, align_index
 from sparsefolio.datafeeds.errors import DataError, counted
-from sparsefolio.datafeeds.periods import WEEKS_PER_YEAR, frequency_of, periods_per_year, row_label
+from sparsefolio.datafeeds.periods import (
+    WEEKS_PER_YEAR,
+    frequency_of,
+    periods_per_year,
+    row_label,
+    undated_rate,
+)
 from sparsefolio.strategies.settings import CALENDAR_MONTHS, FEWEST_RETURNS, Rules
 
 WEEK = pd.Timedelta(weeks=1)
@@ -99,10 +105,9 @@ def index_on_rows(index: pd.Series, prices: pd.DataFrame, rules: Rules, split: i
 
 
 def rows_per_year(dates: pd.Index, rules: Rules) -> float:
-    """Tables without dates are taken as weekly, which OR-Library's are."""
     if rules.periods_per_year:
         return rules.periods_per_year
-    return periods_per_year(dates) if isinstance(dates, pd.DatetimeIndex) else WEEKS_PER_YEAR
+    return periods_per_year(dates) if isinstance(dates, pd.DatetimeIndex) else undated_rate(dates)
 
 
 def returns_per_year(dates: pd.Index, rules: Rules) -> float:

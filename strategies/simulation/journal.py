@@ -102,13 +102,35 @@ class Journal:
                 "that start late or have a long gap can never be bought: "
                 f"{listing(self.history.tickers[sorted(short)])}. Give a window."
             )
+        history = self.history
+        if resumed := [s for s in self.endings if history.quoted_on[s.order.column] > s.last_row]:
+            warnings.append(
+                "Sold at the last price during a pause in trading, when nobody could: "
+                f"{self._sales(resumed)}. For the order to wait, give a carry as long as the pause."
+            )
         return warnings + (self.doubts or [])
 
     @property
     def absences(self) -> list[str]:
-        """Notes on the assets that were left out for lack of prices."""
+        """Notes on the assets that were left out, or sold, for lack of prices."""
         bars = (*_SHORT, Bar.ENDED) if self.rules.window else (Bar.ENDED,)  # else `warnings` tells
-        return [self._left_out(bar) for bar in bars if bar in self.barred]
+        notes = [self._left_out(bar) for bar in bars if bar in self.barred]
+        history = self.history
+        if gone := [
+            sale
+            for sale in self.endings
+            if history.quoted_on[sale.order.column] == sale.last_row
+            and not history.ruined[sale.order.column]
+        ]:
+            notes.append(
+                f"Sold at the last price of an ended series: {self._sales(gone)}. That is about "
+                "right for a takeover, and flatters a bankruptcy."
+            )
+        return notes
+
+    def _sales(self, sales: list[Ending]) -> str:
+        tickers, dates = self.history.tickers, self.history.dates
+        return listing(f"{tickers[s.order.column]} ({row_label(dates[s.row])})" for s in sales)
 
     def _left_out(self, bar: Bar) -> str:
         tickers, dates = self.history.tickers, self.history.dates

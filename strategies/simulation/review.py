@@ -7,7 +7,7 @@ import pandas as pd
 
 from sparsefolio.datafeeds.alignment import AlignedIndex
 from sparsefolio.datafeeds.errors import counted, listing
-from sparsefolio.datafeeds.periods import row_label
+from sparsefolio.datafeeds.periods import WEEKS_PER_YEAR, row_label
 from sparsefolio.optimizers import Optimizer
 from sparsefolio.strategies.inputs import Inputs
 from sparsefolio.strategies.policy.decisions import yearly_deviation
@@ -146,7 +146,10 @@ def _idle_warnings(journal: Journal, settings: Settings) -> list[str]:
 def _notes(journal: Journal, dates: pd.Index) -> list[str]:
     notes = list(journal.notes)
     if not isinstance(dates, pd.DatetimeIndex) and not journal.rules.periods_per_year:
-        notes.append("The prices have no dates, so yearly figures take a row to be a week.")
+        per_year = rows_per_year(dates, journal.rules)
+        spans: dict[float, str] = {WEEKS_PER_YEAR: "a week", 12: "a month", 1: "a year"}
+        span = spans.get(per_year, f"1/{per_year:g} of a year")
+        notes.append(f"The prices have no dates, so yearly figures take a row to be {span}.")
     history = journal.history
     shares, traded = np.zeros(len(history.tickers)), {order.column for _, order in journal.fills}
     for _, order in journal.fills:

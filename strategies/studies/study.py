@@ -16,7 +16,7 @@ from sparsefolio.datafeeds import DataError, DataWarning
 from sparsefolio.datafeeds.errors import counted
 from sparsefolio.datafeeds.files import StrPath
 from sparsefolio.optimizers import Optimizer, SolveError
-from sparsefolio.optimizers.display import Card, Shown
+from sparsefolio.optimizers.display import Card, Shown, plot
 from sparsefolio.optimizers.models.minimiser import Minimiser
 from sparsefolio.optimizers.progress import Progress, as_callback
 from sparsefolio.strategies.inputs import Inputs
@@ -42,6 +42,10 @@ class Study(Shown):
     results: list[BacktestResult]
     failures: dict[str, str]
     reused: list[str]
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw every run's value beside the index's, on matplotlib axes, and return those."""
+        return plot("backtest", self, ax)
 
     def _card(self) -> Card:
         rows = [{"Run": run.label} | spelled_figures(run, run.value) for run in self.results]

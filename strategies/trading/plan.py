@@ -13,7 +13,7 @@ from sparsefolio.datafeeds.errors import counted, listing
 from sparsefolio.datafeeds.files import StrPath
 from sparsefolio.datafeeds.spreadsheet import write_csv
 from sparsefolio.datafeeds.tickers import match_spellings
-from sparsefolio.optimizers import Optimizer
+from sparsefolio.optimizers import Optimizer, Portfolio
 from sparsefolio.optimizers.display import Card, Shown
 from sparsefolio.strategies.policy.history import Floats
 from sparsefolio.strategies.settings import check_costs
@@ -92,7 +92,7 @@ def spelled_orders(plan: OrderPlan) -> pd.DataFrame:
 
 
 def plan_orders(
-    weights: pd.Series,
+    weights: pd.Series | Portfolio,
     prices: pd.Series | pd.DataFrame,
     *,
     cash: float,
@@ -106,7 +106,7 @@ def plan_orders(
     """The orders in whole shares, or whole lots, that a backtest would send to reach `weights`.
 
     Args:
-        weights: By ticker, such as a `Portfolio`'s.
+        weights: By ticker, or a `Portfolio`.
         prices: By ticker, or a table from which each ticker's last price is taken. For a table
             from `fetch_prices`, that is the latest close as traded, in pounds and not in pence.
         cash: The money at hand, besides the holdings.
@@ -122,7 +122,9 @@ def plan_orders(
     if not isinstance(optimizer, Optimizer | None):
         raise TypeError(f"optimizer must be one such as LAM(max_assets=10), not {optimizer!r}.")
     table = closes_table(prices)
-    weights = _by_ticker(weights, table.columns)
+    weights = _by_ticker(
+        weights.weights if isinstance(weights, Portfolio) else weights, table.columns
+    )
     held = _by_ticker({} if holdings is None else holdings, table.columns)
     _check_amounts(weights, held, cash)
     weights, held = (amounts.groupby(level=0, sort=False).sum() for amounts in (weights, held))

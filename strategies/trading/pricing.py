@@ -10,6 +10,7 @@ import pandas as pd
 
 from sparsefolio.datafeeds import DataError, DataWarning
 from sparsefolio.datafeeds.errors import listing
+from sparsefolio.datafeeds.intake import check_like_prices
 from sparsefolio.datafeeds.periods import row_label
 from sparsefolio.datafeeds.plausibility import likeness_to_returns
 from sparsefolio.datafeeds.yahoo.currencies import describe_mixture, minor_unit_of
@@ -67,6 +68,7 @@ def order_prices(prices: Any, tickers: pd.Index) -> OrderPrices:
         for names, text in ((adjusted, _ADJUSTED), (earlier, _EARLIER), (old, _OLD))
         if names
     ]
+    check_like_prices(cells, "prices", doubts.append)
     if "currency" not in table.attrs:
         doubts += _guess_units(tickers)
     for doubt in doubts:

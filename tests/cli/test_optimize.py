@@ -165,3 +165,16 @@ def test_the_papers_in_sample_window():
     first = reference.query("dataset == 'EuroStoxx50' and max_assets == 5").iloc[0]
     document = optimize("--max-assets", 5, "--end", "2007-03-26", "--target-level", 0, file=file)
     assert document["risk"] == pytest.approx(first["risk"], rel=1e-6)
+
+
+def test_the_index_may_be_returns_beside_prices(prices):
+    index = prices.mean(axis=1).rename("Level")
+    index.to_csv("levels.csv")
+    index.pct_change().to_csv("moves.csv")
+    command = "optimize prices.csv --model markowitz --window 30 --track --json --index"
+    by_levels, by_moves = (
+        json.loads(succeed(f"{command} {name}.csv").stdout)["risk"] for name in ("levels", "moves")
+    )
+    assert by_moves == pytest.approx(by_levels)
+    index.mask(index == index.max(), -5).to_csv("typo.csv")
+    assert "cannot be negative" in refusal(f"{command} typo.csv")

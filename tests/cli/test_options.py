@@ -16,6 +16,8 @@ from sparsefolio.cli.options.parsing import (
     fraction,
 )
 from sparsefolio.cli.options.targets import TargetOptions, yearly_rate
+from sparsefolio.strategies import Settings
+from sparsefolio.strategies.policy.decisions import target_keywords
 
 FLAGS = {"--max-assets", "--max-weight", "--covariance", "--at-least", "--window", "--include"}
 
@@ -93,8 +95,9 @@ def test_a_yearly_rate_without_its_per_cent_sign_is_not_guessed():
 
 
 def test_an_annual_return_compounds_back_to_itself():
-    options = TargetOptions(annual_return=[0.08])
-    log, simple = options.keywords(52), options.keywords(12, simple_returns=True)
+    given = TargetOptions(annual_return=[0.08]).single()
+    log = target_keywords(Settings(**given), 52)
+    simple = target_keywords(Settings(**given, simple_returns=True), 12)
     assert math.exp(52 * log["target_return"]) == pytest.approx(1.08)
     assert (1 + simple["target_return"]) ** 12 == pytest.approx(1.08)
     assert log["at_least"]

@@ -175,7 +175,7 @@ def test_validate_sets_the_risk_that_followed_beside_the_prediction():
         ("--exposures beta.csv --exposure-max-total size=1", "Its figures are beta"),
         ("--exposures beta.csv --exposure-max-total 0.1", "beta"),
         ("--track-weights fund.csv --track --index index.csv", "exclude each other"),
-        ("--max-volatility 0.1%", "0.1% a year is a variance of"),
+        ("--max-volatility 0.1%", "% a year. Raise --max-volatility above that"),
         ("--model mad --max-volatility 10%", "--max-risk"),
         ("--model mad --half-life 9", "--half-life does not apply"),
         ("--model mad --factor-model risk", "lam and markowitz"),

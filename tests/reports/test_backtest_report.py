@@ -78,7 +78,8 @@ def test_the_page_and_the_tearsheets_agree(folder):
 
 
 def test_values_are_saved_to_the_last_digit(folder, results):
-    values = read(folder / "values.csv")
+    # Before pandas 3, its own parser can lose the last digit.
+    values = pd.read_csv(folder / "values.csv", index_col=0, dtype=str).astype(float)
     assert [values.index.name, *values] == ["date", "LAM K=2", "LAM K=3", "Markowitz", "Index"]
     assert list(values.index) == [f"{date:%Y-%m-%d}" for date in PRICES.index[30:]]
     for result in results:

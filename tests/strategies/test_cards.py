@@ -43,3 +43,12 @@ def test_a_result_draws_on_the_given_axes(result):
     ax = Figure().subplots()
     assert result.plot(ax) is ax
     assert len(ax.lines) >= 2
+
+
+def test_a_study_draws_each_run_under_its_own_name(result):
+    equal = backtest(EqualWeight(), PRICES, average_of(PRICES), **result.settings.as_dict())
+    ax = Study([equal, result], {}, []).plot(Figure().subplots())
+    drawn = {line.get_label(): line.get_ydata()[-1] for line in ax.lines}
+    for run in (equal, result):
+        assert drawn[run.label] == pytest.approx(run.value.iloc[-1])
+    assert drawn["Index"] == pytest.approx(result.index_value.iloc[-1])

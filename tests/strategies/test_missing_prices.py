@@ -78,6 +78,7 @@ def test_a_rebalance_that_waited_still_reaches_its_weights():
     np.testing.assert_allclose(result.holdings.loc[DAYS[52]], result.weights.iloc[1], atol=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:Sold at the last price during a pause")
 @pytest.mark.parametrize(("rows", "carry", "barred"), [(9, 5, False), (10, 5, True), (3, 2, True)])
 def test_a_holiday_of_up_to_two_weeks_bars_nothing(rows, carry, barred):
     result = backtest(EqualWeight(), shut("A0", 30, 30 + rows), window=20, rebalance=1, carry=carry)
@@ -161,3 +162,27 @@ def test_the_whole_portfolio_can_be_lost():
     returns.iloc[20, 0] = -1.0
     result = backtest(LAM(max_assets=1), compound(returns), window=10, rebalance=5, fee=1)
     assert 0 <= result.value.iloc[-1] < 1e-6
+
+
+def test_the_sale_of_an_ended_series_is_noted():
+    result = backtest(EqualWeight(), shut("A0", 25, 90), window=20, rebalance=20)
+    assert f"ended series: A0 ({DAYS[40]:%Y-%m-%d})" in " ".join(result.notes)
+    assert not result.warnings
+
+
+def test_a_sale_during_a_suspension_warns_and_a_longer_carry_makes_it_wait():
+    prices = shut("A0", 25, 45)
+    prices.loc[DAYS[45] :, "A0"] *= 0.3
+    with pytest.warns(DataWarning, match=r"pause in trading.*A0 \("):
+        flattered = backtest(EqualWeight(), prices, window=20, rebalance=20)
+    with pytest.warns(DataWarning, match="stopped moving"):
+        waited = backtest(EqualWeight(), prices, window=20, rebalance=20, carry=20)
+    assert not waited.trades.query("ticker == 'A0'")["date"].isin(DAYS[25:45]).any()
+    assert waited.value.iloc[-1] < 0.9 * flattered.value.iloc[-1]
+
+
+def test_a_deposit_that_is_credited_monthly_is_not_frozen():
+    prices = DAILY.assign(Savings=100 * 1.004 ** (np.arange(len(DAYS)) // 21))
+    result = backtest(Markowitz(), prices, window=60, rebalance=10)
+    assert (result.weights["Savings"] > 0.9).all()
+    assert not result.warnings

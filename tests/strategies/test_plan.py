@@ -133,3 +133,16 @@ def test_a_plan_shows_itself_and_keeps_tickers_as_text():
     ]
     assert "&lt;b&gt;" in plan._repr_html_()
     assert "<b>" not in plan._repr_html_()
+
+
+def test_a_portfolio_stands_for_its_weights():
+    prices = random_prices()
+    portfolio = LAM(max_assets=2, threads=1).solve(prices.pct_change().iloc[1:])
+    plans = [plan_orders(given, prices, cash=1e4) for given in (portfolio, portfolio.weights)]
+    assert rows(plans[0]) == rows(plans[1]) != []
+
+
+def test_one_plus_returns_are_doubted_as_prices():
+    growth = 1 + random_prices().pct_change().iloc[1:]
+    with pytest.warns(DataWarning, match="scatter around 1"):
+        plan_orders(pd.Series({"A0": 0.5, "A1": 0.5}), growth, cash=1e4)

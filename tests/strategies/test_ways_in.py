@@ -141,3 +141,45 @@ def test_an_index_yield_is_reinvested():
     assert paid.value.equals(plain.value)
     with pytest.raises(ValueError, match="needs an index"):
         backtest(EqualWeight(), prices, index_yield=0.03)
+
+
+MONTHS = pd.date_range("1990-01-31", periods=40, freq="ME")
+
+
+@pytest.mark.parametrize(
+    ("labels", "per_year"),
+    [
+        (range(1980, 2020), 1),
+        (MONTHS.year * 100 + MONTHS.month, 12),
+        (MONTHS.as_unit("s").asi8, 12),
+        (MONTHS.as_unit("ms").asi8, 12),
+        (range(1, 41), 52),
+    ],
+)
+def test_whole_numbers_that_spell_dates_give_the_calendar(labels, per_year):
+    prices = random_prices(rows=40).set_axis(list(labels))
+    result = backtest(EqualWeight(), prices, window=10)
+    assert result.periods_per_year == result.risk_periods_per_year == per_year
+
+
+def test_intraday_tables_in_other_zones_are_matched_by_the_moment():
+    hours = pd.date_range("2021-10-25", periods=450, freq="h", tz="Asia/Tokyo")
+    prices = random_prices(rows=450).set_axis(hours)
+    index, forecasts = average_of(prices), prices.pct_change().rolling(50).mean()
+
+    def weights(zone, others):
+        return backtest(
+            Markowitz(),
+            prices.tz_convert(zone),
+            index.tz_convert(others),
+            expected_returns=forecasts.tz_convert(others),
+            track=True,
+            target_level=0.5,
+            window=200,
+            rebalance=100,
+        ).weights.to_numpy()
+
+    right = weights("Asia/Tokyo", "Asia/Tokyo")
+    np.testing.assert_array_equal(weights("Asia/Tokyo", "UTC"), right)
+    # New York's clocks go back within these rows.
+    np.testing.assert_array_equal(weights("America/New_York", "Asia/Tokyo"), right)
