@@ -44,8 +44,7 @@ def inspect(
     It finds gaps, late listings, ended series, stale prices and suspect jumps. It changes nothing.
     """
     reading = file.read(prices)
-    for message in reading.warnings:
-        console.warn(message)
+    reading.warn()
     summary, findings = _examine(reading, start, end)
     if as_json:
         console.print_json(

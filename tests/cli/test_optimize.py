@@ -171,10 +171,10 @@ def test_the_index_may_be_returns_beside_prices(prices):
     index = prices.mean(axis=1).rename("Level")
     index.to_csv("levels.csv")
     index.pct_change().to_csv("moves.csv")
-    command = "optimize prices.csv --model markowitz --window 30 --track --json --index"
+    command = ["optimize", "prices.csv", "--window", "30", "--track", "--json", "--index"]
     by_levels, by_moves = (
-        json.loads(succeed(f"{command} {name}.csv").stdout)["risk"] for name in ("levels", "moves")
+        json.loads(succeed(*command, f"{name}.csv").stdout)["risk"] for name in ("levels", "moves")
     )
     assert by_moves == pytest.approx(by_levels)
     index.mask(index == index.max(), -5).to_csv("typo.csv")
-    assert "cannot be negative" in refusal(f"{command} typo.csv")
+    assert "cannot be negative" in refusal(*command, "typo.csv")
