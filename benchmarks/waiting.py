@@ -114,7 +114,11 @@ class _Race:
 def _measure(python: Path, case: str, prices: Path) -> Row:
     if case in ON_DAILY:
         printed = _run(python, _TIMED.format(work=ON_DAILY[case]), prices)
-        return dict(zip(("seconds", "risk", "proved", "worst_gap"), map(float, printed.split()), strict=True))
+        return dict(
+            zip(
+                ("seconds", "risk", "proved", "worst_gap"), map(float, printed.split()), strict=True
+            )
+        )
     optimize = partial(_run, python, _OPTIMIZE, "optimize", prices)
     if case == "first":
         with tempfile.TemporaryDirectory() as empty:
