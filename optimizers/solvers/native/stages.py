@@ -219,8 +219,10 @@ class _Stages:
             if self._effort != "search" and generation == 0:
                 self._prover.branch(glimpsed, chunks, self._in_time(MOMENT, 0.1, chunks))
             elif self._effort != "search" and not glimpsed.is_blank()[0]:
-                with workers.share(0.2):
-                    self._ladders.climb(glimpsed, chunks, Budget(RUNGS, PROOF), unwatched)
+                more = 5 if self._effort == "prove" and generation > 1 else 1
+                with workers.share(0.3):
+                    budget = Budget(more * RUNGS, more * PROOF)
+                    self._ladders.climb(glimpsed, chunks, budget, unwatched)
             if glimpsed.is_open(self._problem.tolerance)[0]:
                 self._generation(
                     answers, answers, chunks, self._in_time(work, 0.15, chunks), generation
