@@ -42,6 +42,7 @@ def lifted_alone(monkeypatch):
         poor.risks += 0.3 * np.abs(poor.risks) + 0.01
         poor.bounds[poor.bounds < np.inf] = problem.risk.span(problem.limits)[0]
         close(self, poor, poor.is_open(problem.tolerance), work, unwatched)
+        assert not poor.is_open(problem.tolerance)[np.isfinite(poor.risks)].any()
         answers.merge(poor, np.arange(len(poor.targets)))
         on_solved(int(wanted.sum()))
 
