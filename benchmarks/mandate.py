@@ -180,6 +180,7 @@ def figures_of(fund: Fund, weights: Array, tolerance: float) -> Row:
     }
 
 
+@np.errstate(invalid="ignore", over="ignore")  # as in `formulate`
 def _by_scip(fund: Fund, seconds: float, ours: Row) -> Row:
     """One mixed-integer cone program in factor form, with its risk and return scaled to about 1."""
     import cvxpy as cp

@@ -26,6 +26,7 @@ def _quadratic(weights: Any, risk: Variance, scale: float, solver: str) -> Any:
     return cp.sum_squares((vectors * np.sqrt(values.clip(0))).T @ weights)
 
 
+@np.errstate(invalid="ignore", over="ignore")  # CVXPY 1.8 finds a sum's shape by summing np.empty
 def formulate(problem: Problem, target: float, scale: float, solver: str) -> tuple[Any, Any, Any]:
     """The program, its weights, and the binaries that choose assets if it needs any."""
     import cvxpy as cp
