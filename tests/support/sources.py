@@ -10,6 +10,7 @@ PACKAGES = sorted(set().union(*LAYERS))
 # Within a package, a folder may import only from those after it.
 FOLDERS = {
     "cli": ["commands", "options"],
+    "datafeeds": ["tables", "yahoo", "reader", "sample"],
     "reports": [
         *("sizes", "frontier", "comparison", "tearsheet"),
         *("statistics", "rendering", "templates"),
