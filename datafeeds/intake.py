@@ -10,6 +10,7 @@ from sparsefolio.datafeeds.bars import closes_of
 from sparsefolio.datafeeds.errors import DataError, listing
 from sparsefolio.datafeeds.periods import Table, row_label
 from sparsefolio.datafeeds.plausibility import (
+    TOTAL_LOSS,
     copies_of_index,
     likeness_to_returns,
     named_like_an_index,
@@ -57,7 +58,7 @@ def checked_closes(data: Any, what: str, warn: Warn) -> pd.DataFrame:
     if (zero := values == 0).any():
         warn(
             f"A price of zero counts as missing: {listing(table.columns[zero.any(axis=0)])}. "
-            "For a total loss, give a price just above zero, such as 1e-12."
+            + TOTAL_LOSS
         )
     table = pd.DataFrame(np.where(zero, np.nan, values), table.index, table.columns)
     # A date without any price is a holiday. Without dates, a row is all that marks the time.

@@ -15,6 +15,7 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 RUIN = 1e-12  # a return of -100% leaves this share of a price, since a price of 0 is a missing one
+TOTAL_LOSS = f"For a total loss, give a price just above zero, such as {RUIN}."
 
 _STILL = 1e-12  # a smaller return is rounding
 _CASH_MOVE = 0.0015

@@ -9,7 +9,7 @@ import pandas as pd
 from sparsefolio.datafeeds.errors import DataError, DataWarning
 from sparsefolio.datafeeds.intake import check_like_prices, tidied
 from sparsefolio.datafeeds.periods import Table, period_before, row_label
-from sparsefolio.datafeeds.plausibility import RUIN
+from sparsefolio.datafeeds.plausibility import RUIN, TOTAL_LOSS
 
 
 def simple_returns(prices: Table) -> Table:
@@ -28,11 +28,14 @@ def _growth(prices: Table) -> Table:
     table = pd.DataFrame(prices)
     values = table.to_numpy(dtype=float, na_value=np.nan)
     for row, column in np.argwhere((values <= 0) | np.isinf(values))[:1]:
-        many = (values < 0).sum() > max(1, 0.05 * values.size)
+        way_out = "Correct it, or set it to NaN."
+        if (values < 0).sum() > max(1, 0.05 * values.size):
+            way_out = "These look like returns already."
+        elif values[row, column] == 0:
+            way_out += f" {TOTAL_LOSS}"
         raise DataError(
             f"{table.columns[column]} has the price {table.iat[row, column]!s} on "
-            f"{row_label(table.index[row])}, and returns need prices above zero. "
-            + ("These look like returns already." if many else "Correct it, or set it to NaN.")
+            f"{row_label(table.index[row])}, and returns need prices above zero. {way_out}"
         )
     check_like_prices(values, "prices", doubts.append)
     for doubt in doubts:

@@ -94,3 +94,8 @@ def test_a_month_as_the_end_takes_all_of_it():
     assert list(between(PRICES, "2022-11", "2022-11").index.day) == [4, 11, 18, 25]
     with pytest.raises(DataError, match="runs from 2021-11-05 to 2022-12-23"):
         between(PRICES, "2023", None)
+
+
+def test_a_price_of_zero_is_told_how_to_be_a_total_loss():
+    with pytest.raises(DataError, match="For a total loss, give a price just above zero"):
+        simple_returns(pd.Series([10.0, 11.0, 0.0]))
