@@ -8,6 +8,7 @@ import inspect
 import re
 from functools import cached_property
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import typer
@@ -16,6 +17,7 @@ from sparsefolio.cli.app import build_app
 
 RECORD = Path(__file__).with_name("public_surface.txt")
 PACKAGES = ["benchmarks", "cli", "datafeeds", "optimizers", "reports", "strategies"]
+EXTRA = "optimizers.skfolio"  # last in the record, as it cannot be imported everywhere
 
 
 def signature(function):
@@ -76,11 +78,15 @@ def describe_command(words, command):
 def surface():
     lines = [line for package in PACKAGES for line in describe_package(package)]
     lines += describe_command("sparsefolio", typer.main.get_command(build_app()))
+    lines += describe_package(EXTRA) if find_spec("skfolio") else []
     return "\n".join(lines).lstrip() + "\n"
 
 
 def test_the_public_surface_is_as_recorded():
-    assert surface().splitlines() == RECORD.read_text(encoding="utf-8").splitlines(), __doc__
+    record = RECORD.read_text(encoding="utf-8")
+    if not find_spec("skfolio"):
+        record = record.partition(f"\n# sparsefolio.{EXTRA}")[0]
+    assert surface().splitlines() == record.splitlines(), __doc__
 
 
 if __name__ == "__main__":
