@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from sparsefolio.datafeeds.errors import DataError, counted
 from sparsefolio.datafeeds.periods import periods_per_year, row_label
-from sparsefolio.datafeeds.plausibility import likeness_to_returns
+from sparsefolio.datafeeds.plausibility import TOTAL_LOSS, likeness_to_returns
 from sparsefolio.datafeeds.reader.options import Log, Unit, option
 
 _AS_RETURNS = "Use --kind returns, or load_returns."
@@ -30,7 +30,7 @@ def checked_prices(table: pd.DataFrame, percent_signs: bool, log: Log) -> pd.Dat
     if (zero := values == 0).any():
         log.warn(
             f"{counted(int(zero.sum()), 'zero price')} counted as missing, first "
-            f"{first_of(table, zero)}."
+            f"{first_of(table, zero)}. {TOTAL_LOSS}"
         )
         return table.mask(zero)
     return table
