@@ -30,7 +30,7 @@ class _ProcessLimit:
             if self._calls == 0 and (before := _threaded()):
                 # What another thread can change for this one is the whole process's.
                 with ThreadPoolExecutor(1) as other:
-                    other.submit(limit_this_thread)
+                    other.submit(_limit_this_thread)
                 self._before = [pair for pair in before if pair[0].num_threads == 1]
             self._calls += 1
 
@@ -41,22 +41,29 @@ class _ProcessLimit:
                 _set(self._before)
                 self._before = []
 
+    def join(self) -> None:
+        """A pool's thread may start after its call has ended, when nobody would lift its limit."""
+        with self._lock:
+            if self._calls > 0:
+                _limit_this_thread()
+
 
 _process_limit = _ProcessLimit()
+join_serial_blas = _process_limit.join
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """For this thread, and for any other that calls `limit_this_thread` meanwhile."""
+    """For this thread, and for any other that calls `join_serial_blas` meanwhile."""
     with _process_limit:
-        before = limit_this_thread()
+        before = _limit_this_thread()
         try:
             yield
         finally:
             _set(before)
 
 
-def limit_this_thread() -> Counts:
+def _limit_this_thread() -> Counts:
     before = _threaded()
     _set([(library, 1) for library, _ in before])
     return before

@@ -9,7 +9,7 @@ from functools import partial
 from typing import TypeVar
 
 from sparsefolio.optimizers.progress import Progress, as_callback
-from sparsefolio.optimizers.solvers.blas import limit_this_thread, serial_blas
+from sparsefolio.optimizers.solvers.blas import join_serial_blas, serial_blas
 from sparsefolio.optimizers.solvers.clock import solver_time
 from sparsefolio.optimizers.solvers.courier import Courier
 
@@ -49,7 +49,7 @@ class Workers:
         self._deadline = solver_time() + (float("inf") if time_limit is None else time_limit)
         self._executor = executor
         self._courier: Courier | None = None
-        self._pool = ThreadPoolExecutor(self.threads, "sparsefolio", limit_this_thread)
+        self._pool = ThreadPoolExecutor(self.threads, "sparsefolio", join_serial_blas)
         self._held = ExitStack()
         self._owner = threading.get_ident()
         self._abandoned = False

@@ -57,6 +57,11 @@ def test_the_limit_lasts_until_the_last_of_two_calls_ends():
         assert other.submit(counts).result() == counts() == {2}
 
 
+def test_a_thread_that_starts_after_the_call_leaves_no_limit():
+    with ThreadPoolExecutor(1, initializer=blas.join_serial_blas) as late:
+        assert late.submit(counts).result() == counts() == {2}
+
+
 def test_a_bound_has_the_same_bits_on_any_thread():
     returns = log_returns(random_prices())
 

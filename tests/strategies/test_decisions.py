@@ -1,5 +1,7 @@
 """Schedules, changing markets and mandates."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,7 +95,8 @@ def test_without_a_window_a_late_listing_never_joins_and_that_is_said():
 @pytest.mark.parametrize(("gap", "carry", "ends"), [(5, 5, False), (6, 5, True), (1, 0, True)])
 def test_a_price_is_carried_for_a_few_rows_only(gap, carry, ends):
     prices = blanked("A0", 20, 20 + gap)
-    result = backtest(EqualWeight(), prices, window=10, rebalance=1, carry=carry)
+    with pytest.warns(DataWarning, match="pause in trading") if ends else nullcontext():
+        result = backtest(EqualWeight(), prices, window=10, rebalance=1, carry=carry)
     absent = result.weights.index[result.weights["A0"] == 0]
     assert list(absent) == (list(DATES[20 + carry : 30 + gap]) if ends else [])
     np.testing.assert_allclose(result.value, replay(prices, result.trades, 1e5)[1].iloc[10:])
