@@ -46,6 +46,7 @@ class Factors(NamedTuple):
     fixed: Singles
     left: Singles
     right: Singles
+    plain: int  # leading columns, in whole registers, where left and right are just p
     first_multiplier: int
     mirror: int
     deviations: Singles  # by asset: its row was divided by this
@@ -71,6 +72,7 @@ class Descent(NamedTuple):
     steps: Singles  # the last few, in a ring
     changes: Singles  # of the gradient, over those steps
     curvatures: Floats  # step·change
+    scale: Floats  # [the last of them, over change·change]
     shares: Floats
     stress: Floats  # by asset: its entries' shortfall, which is its weight in the relaxation
 
@@ -81,28 +83,48 @@ class Shortfall(NamedTuple):
 
 
 @inline
+def _get(array: Singles, start: int) -> Any:
+    """Rows are whole registers long, so the compiler can drop the mask."""
+    return load(array, start, start + SINGLE_WIDTH)
+
+
+@inline
+def _put(array: Singles, start: int, values: Any) -> None:
+    store(array, start, start + SINGLE_WIDTH, values)
+
+
+@inline
 def _dot(left: Singles, at: int, right: Singles, other: int, size: int) -> Single:
     """Of the runs that begin at two places in two arrays' memory."""
     total = spread(ZERO)
     for k in range(0, size, SINGLE_WIDTH):
-        ours, theirs = load(left, at + k, at + size), load(right, other + k, other + size)
-        total = multiply_add(ours, theirs, total)
-    return np.float32(add_up(total))
+        total = multiply_add(_get(left, at + k), _get(right, other + k), total)
+    return add_up(total)
 
 
 @inline
 def _add(total: Singles, at: int, factor: float, vector: Singles, other: int, size: int) -> None:
     factors = spread(np.float32(factor))
     for k in range(0, size, SINGLE_WIDTH):
-        term, before = load(vector, other + k, other + size), load(total, at + k, at + size)
-        store(total, at + k, at + size, multiply_add(factors, term, before))
+        _put(total, at + k, multiply_add(factors, _get(vector, other + k), _get(total, at + k)))
 
 
 @inline
-def _set(total: Singles, factor: float, vector: Singles, size: int) -> None:
+def _set(total: Singles, factor: float, vector: Singles) -> None:
     factors = spread(np.float32(factor))
-    for k in range(0, size, SINGLE_WIDTH):
-        store(total, k, size, multiply(factors, load(vector, k, size)))
+    for k in range(0, total.size, SINGLE_WIDTH):
+        _put(total, k, multiply(factors, _get(vector, k)))
+
+
+@inline
+def _mix(total: Singles, kept: float, factor: float, vector: Singles, other: Singles) -> Single:
+    """Set total = kept·total + factor·vector, and in the same pass take its product with other."""
+    keep, factors, product = spread(np.float32(kept)), spread(np.float32(factor)), spread(ZERO)
+    for k in range(0, total.size, SINGLE_WIDTH):
+        values = multiply_add(factors, _get(vector, k), multiply(keep, _get(total, k)))
+        _put(total, k, values)
+        product = multiply_add(values, _get(other, k), product)
+    return add_up(product)
 
 
 @inline
@@ -111,12 +133,16 @@ def _expand(factors: Factors, asset: int) -> None:
     mirror, first = factors.mirror, factors.first_multiplier
     at = asset * factors.left.shape[1]
     end = at + mirror
-    for k in range(at, end, SINGLE_WIDTH):
-        point = load(factors.point, k, end)
-        slope = multiply_add(load(factors.square, k, end), point, load(factors.linear, k, end))
-        left, sign = multiply(point, slope), load(factors.sign, k - at, mirror)
+    for k in range(at, at + factors.plain, SINGLE_WIDTH):
+        point = _get(factors.point, k)
+        _put(factors.left, k, point)
+        _put(factors.right, k, point)
+    for k in range(at + factors.plain, end, SINGLE_WIDTH):
+        point = _get(factors.point, k)
+        slope = multiply_add(_get(factors.square, k), point, _get(factors.linear, k))
+        left, sign = multiply(point, slope), _get(factors.sign, k - at)
         store(factors.left, k, end, left)
-        store(factors.right, k, end, multiply_add(sign, left, load(factors.fixed, k, end)))
+        store(factors.right, k, end, multiply_add(sign, left, _get(factors.fixed, k)))
     for k in range(0, mirror - first, SINGLE_WIDTH):
         store(factors.right, end + k, end + mirror - first, load(factors.left, at + first + k, end))
 
@@ -125,24 +151,22 @@ def _expand(factors: Factors, asset: int) -> None:
 def _own_shortfall(factors: Factors, entries: Entries, asset: int) -> Single:
     width = factors.left.shape[1]
     at, total = asset * width, spread(ZERO)
-    for k in range(at, at + width, SINGLE_WIDTH):
-        end = at + width
-        point = load(factors.point, k, end)
-        total = multiply_add(multiply(point, point), load(factors.own, k, end), total)
-        total = multiply_add(load(factors.left, k, end), load(factors.right, k, end), total)
-    return np.float32(add_up(total) - entries.variances[asset])
+    for k in range(at + factors.plain, at + width, SINGLE_WIDTH):
+        point = _get(factors.point, k)
+        total = multiply_add(multiply(point, point), _get(factors.own, k), total)
+    product = _dot(factors.left, at, factors.right, at, width)
+    return add_up(total) + product - entries.variances[asset]
 
 
 @inline
 def _chain(factors: Factors, descent: Descent, asset: int, own_shortfall: Single) -> None:
     """Turn the gradient by the asset's row of left into that by its variables."""
     width, short, two = factors.left.shape[1], spread(own_shortfall), spread(np.float32(2))
-    end = (asset + 1) * width
-    for k in range(end - width, end, SINGLE_WIDTH):
-        point, square = load(factors.point, k, end), load(factors.square, k, end)
-        slope = multiply_add(multiply(two, square), point, load(factors.linear, k, end))
-        own = multiply(multiply(short, point), load(factors.own, k, end))
-        store(descent.gradient, k, end, multiply_add(load(descent.gradient, k, end), slope, own))
+    for k in range(asset * width + factors.plain, (asset + 1) * width, SINGLE_WIDTH):
+        point, square = _get(factors.point, k), _get(factors.square, k)
+        slope = multiply_add(multiply(two, square), point, _get(factors.linear, k))
+        own = multiply(multiply(short, point), _get(factors.own, k))
+        _put(descent.gradient, k, multiply_add(_get(descent.gradient, k), slope, own))
 
 
 @routine
@@ -151,7 +175,7 @@ def _evaluate(factors: Factors, entries: Entries, descent: Descent) -> Shortfall
     left, right, gradient, sizes = factors.left, factors.right, descent.gradient, factors.deviations
     (assets, width), loss, worst = left.shape, 0.0, 0.0
     for k in range(0, gradient.size, SINGLE_WIDTH):
-        store(gradient, k, gradient.size, spread(ZERO))
+        _put(gradient, k, spread(ZERO))
     fill(descent.stress, 0.0, assets)
     for asset in range(assets):
         at = asset * width
@@ -172,32 +196,37 @@ def _evaluate(factors: Factors, entries: Entries, descent: Descent) -> Shortfall
             descent.stress[asset] += short / sizes[asset] ** 2
         if descent.stress[asset] > 0:  # later rows hold no entry of this asset
             _chain(factors, descent, asset, np.float32(short))
-    descent.work[0] += width * (entries.starts[assets] + 8 * assets)
+    descent.work[0] += width * (entries.starts[assets] + 6 * assets)
     return Shortfall(loss, worst)
 
 
 @routine
-def _find_direction(descent: Descent) -> None:
-    """The two-loop recursion."""
-    size, made = descent.gradient.size, descent.made[0]
-    direction, memory = descent.direction, len(descent.steps)
+def _find_direction(descent: Descent) -> float:
+    """The two-loop recursion, with one pass for each pair in a loop. Returns the slope."""
+    direction, gradient, steps, changes = (
+        descent.direction,
+        descent.gradient,
+        descent.steps,
+        descent.changes,
+    )
+    made, memory = descent.made[0], len(steps)
     oldest = max(made - memory, 0)
-    _set(direction, -1.0, descent.gradient, size)
+    descent.work[0] += gradient.size * (2 * (made - oldest) + 4)
+    if made == 0:
+        return float(_mix(direction, 0.0, -0.1, gradient, gradient))
+    product = _mix(direction, 0.0, -1.0, gradient, steps[(made - 1) % memory])
     for age in range(made - 1, oldest - 1, -1):
         pair = age % memory
-        share = _dot(descent.steps[pair], 0, direction, 0, size) / descent.curvatures[pair]
-        _add(direction, 0, -share, descent.changes[pair], 0, size)
-        descent.shares[pair] = share
-    scale = 0.1
-    if made > 0:
-        change = descent.changes[(made - 1) % memory]
-        scale = descent.curvatures[(made - 1) % memory] / _dot(change, 0, change, 0, size)
-    _set(direction, scale, direction, size)
+        descent.shares[pair] = share = product / descent.curvatures[pair]
+        scale = descent.scale[0] if age == oldest else 1.0
+        following = changes[pair] if age == oldest else steps[(age - 1) % memory]
+        product = _mix(direction, scale, -scale * share, changes[pair], following)
     for age in range(oldest, made):
         pair = age % memory
-        back = _dot(descent.changes[pair], 0, direction, 0, size) / descent.curvatures[pair]
-        _add(direction, 0, descent.shares[pair] - back, descent.steps[pair], 0, size)
-    descent.work[0] += size * (3 * (made - oldest) + 6)
+        share = descent.shares[pair] - product / descent.curvatures[pair]
+        following = gradient if age == made - 1 else changes[(age + 1) % memory]
+        product = _mix(direction, 1.0, share, steps[pair], following)
+    return float(product)
 
 
 @routine
@@ -209,13 +238,12 @@ def _move(factors: Factors, descent: Descent, length: float) -> None:
 
 @inline
 def _remember(descent: Descent, length: float) -> None:
-    size = descent.gradient.size
-    _add(descent.last_gradient, 0, -1.0, descent.gradient, 0, size)
-    curvature = -length * _dot(descent.last_gradient, 0, descent.direction, 0, size)
-    if curvature > 1e-30:
+    change = descent.last_gradient
+    curvature = length * _mix(change, -1.0, 1.0, descent.gradient, descent.direction)
+    if curvature > 1e-24:  # a flatter pair would overflow
         pair = descent.made[0] % len(descent.steps)
-        _set(descent.steps[pair], length, descent.direction, size)
-        _set(descent.changes[pair], -1.0, descent.last_gradient, size)
+        _set(descent.steps[pair], length, descent.direction)
+        descent.scale[0] = curvature / _mix(descent.changes[pair], 0.0, 1.0, change, change)
         descent.curvatures[pair] = curvature
         descent.made[0] += 1
 
@@ -233,10 +261,8 @@ def descend(
     taken = 0
     while taken < steps and now.worst > enough * (0.9 if taken else 1.0):
         taken += 1
-        _find_direction(descent)
-        size = descent.gradient.size
-        slope = _dot(descent.gradient, 0, descent.direction, 0, size)
-        _set(descent.last_gradient, 1.0, descent.gradient, size)
+        slope = _find_direction(descent)
+        _set(descent.last_gradient, 1.0, descent.gradient)
         length, change, before = 1.0, 1.0, now.loss
         for cut in range(MOST_CUTS + 1):
             _move(factors, descent, change)

@@ -13,7 +13,7 @@ from sparsefolio.optimizers.solvers.problem import Problem
 from sparsefolio.optimizers.solvers.risks import Variance
 
 # Fixing an asset in barely lifts the bound, so several are fixed before that is tried again.
-FIXED_AT_ONCE = 3
+FIXED_AT_ONCE = 4
 
 
 @dataclass(frozen=True, eq=False)

@@ -108,7 +108,10 @@ class Columns:
         left[:, mirror:-2] = fixed[:, first:mirror]
         left[:, -1] = right[:, -2] = 1 / deviations
         singles = deviations.astype(np.float32)
-        return Factors(point, linear, square, own, sign, fixed, left, right, first, mirror, singles)
+        plain = counted.start // SINGLE_WIDTH * SINGLE_WIDTH
+        return Factors(
+            point, linear, square, own, sign, fixed, left, right, plain, first, mirror, singles
+        )
 
     def _fill(self) -> None:
         point, random = self.factors.point, np.random.default_rng(0)

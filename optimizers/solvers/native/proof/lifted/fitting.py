@@ -20,7 +20,9 @@ STRIDE = 15  # the most steps between two lists
 MOST_STEPS = 1000  # towards one aim
 MOST_AIMS = 5  # in a row, each lower than the last
 PATIENCE = 30  # steps over which progress is judged
-STALL = 0.82  # if the loss keeps more than this share of itself, the aim is out of reach
+# If the loss keeps more than this share of itself, the aim is out of reach. It falls more slowly on
+# a larger market.
+STALLS = {500: 0.68, 2000: 0.82}  # by assets
 MARGIN = 0.003  # of the risk: by how much an aim exceeds its goal
 SMALL_GAP = 0.008  # no lower aim is tried for a bound that is this close
 SETTLE = 0.08  # of a wider gap: a lower aim need not be met more closely
@@ -58,6 +60,7 @@ class Fit:
         )
         self._descent = _new_descent(assets, width)
         self._nearness, self._stride = 0.005, 4
+        self._stall = np.interp(assets, list(STALLS), list(STALLS.values()))
         self._best = self._factors.point.copy()
         self._budget = work
         self.work = 4 * ROUND + 100 * assets * width
@@ -135,7 +138,7 @@ class Fit:
             taken += steps + 1
             if loss > 1.3 * expected:  # the last steps made unlisted entries short
                 self._stride = max(self._stride * 2 // 3, 2)
-            elif _kept(history, Progress(taken, after)) > STALL:
+            elif _kept(history, Progress(taken, after)) > self._stall:
                 return False
             else:
                 self._stride = min(self._stride * 3 // 2 + 1, STRIDE)
@@ -178,6 +181,7 @@ def _new_descent(assets: int, width: int) -> Descent:
         steps=aligned(MEMORY, assets, width),
         changes=aligned(MEMORY, assets, width),
         curvatures=np.zeros(MEMORY),
+        scale=np.zeros(1),
         shares=np.zeros(MEMORY),
         stress=np.zeros(assets),
     )

@@ -21,6 +21,7 @@ EXACT_ROOM = 2  # with no more slots than this, the exact tree goes first
 EXACT = SECOND // 100  # its work
 SETUP = SECOND // 1000  # the work of making one
 NEWCOMERS = 4  # beyond the slots, in the search among the relaxation's heaviest assets
+BEST_SHARE = 0.3  # of the best portfolio, in the weights that rank assets
 REFITS = 2  # with the limits that the relaxation broke,
 BROKEN = 0.01  # by more than this
 CORE, GROWTH = 70, 55  # assets
@@ -53,7 +54,7 @@ class Visit:
             self.floor = self._branch.bound
             return self
         fit = self._certify()
-        weights = fit.weights
+        weights = fit.weights + BEST_SHARE * self.best.weights[0, self._branch.assets]
         if not self._is_closed and not fit.is_spent:
             self._solve_among(self._likeliest(weights, self._facts.room() + NEWCOMERS), EXACT / 4)
         self._branch = replace(self._branch, start=self.start)
@@ -95,7 +96,9 @@ class Visit:
         if self._is_closed or not (few or facts.is_decided):
             return self._is_closed
         everyone = np.arange(len(self._branch.assets))
-        proof = self._solve_among(everyone, np.inf if facts.is_decided else EXACT)
+        # With one slot left, it has at most a node for each asset.
+        is_short = facts.room() <= 1 or facts.is_decided
+        proof = self._solve_among(everyone, max(self._budget, EXACT) if is_short else EXACT)
         self._raise_bound(float(proof.answers().bounds[0]))
         return proof.finished
 
@@ -141,8 +144,7 @@ class Visit:
 
         Returns the weights of the assets that the branch is left with.
         """
-        start, held = self.start, self.best.weights[0, self._branch.assets] > 0
-        core, estimate = self._likeliest(weights + held, CORE), np.inf
+        core, start, estimate = self._likeliest(weights, CORE), self.start, np.inf
         for _ in range(CUT_TRIES):
             team = self._facts.free.copy()
             team[core] = False
