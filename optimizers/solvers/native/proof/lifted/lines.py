@@ -37,7 +37,7 @@ class Stretch(NamedTuple):
 
 class Lines:
     def __init__(self, problem: Problem, root: Branch, points: int) -> None:
-        self._problem, self._root = problem, replace(root, limits=_without_target(root.limits))
+        self._problem, self._root = problem, root
         self._stretches = [Stretch(0, points, SMALL_GAP)] if points > 2 else []
         self._tree: LiftedTree | None = None
         self._slope, self._widest = 0.0, np.inf  # the gap that the last pass left
@@ -81,14 +81,18 @@ class Lines:
         best = known.at(np.array([tilted.argmin()]))
         best.risks[0], best.bounds[0] = tilted.min(), -np.inf
         gap = SMALL_GAP / 2 if self._widest == np.inf else NARROWING * self._widest
+        offsets = known.targets - best.targets[0]
         assert isinstance(whole.risk, Variance)
         problem = Problem(
             replace(whole.risk, linear=whole.risk.linear + tilt),
-            _without_target(whole.limits),
+            _spanning(whole.limits, offsets),
             absolute_gap=gap * self._scales(known)[point],
         )
-        covariance = root.covariance.tilted(tilt[root.assets])
-        return LiftedTree(problem, replace(root, covariance=covariance, start=self.start), best)
+        covariance, limits = root.covariance.tilted(tilt[root.assets]), root.limits
+        root = replace(
+            root, covariance=covariance, limits=_spanning(limits, offsets), start=self.start
+        )
+        return LiftedTree(problem, root, best)
 
     def _scales(self, known: Answers) -> Floats:
         return np.maximum(np.abs(known.risks), self._problem.risk.negligible)
@@ -108,7 +112,9 @@ def _slope_at(known: Answers, point: int, limits: Limits) -> float:
     return max(slope, 0.0) if limits.row_high[MEAN] == np.inf else slope
 
 
-def _without_target(limits: Limits) -> Limits:
+def _spanning(limits: Limits, offsets: Floats) -> Limits:
+    """For any target of the run. A portfolio far outside it could only pull the line down."""
     low, high = limits.row_low.copy(), limits.row_high.copy()
-    low[MEAN], high[MEAN] = -np.inf, np.inf
+    low[MEAN] += offsets.min()
+    high[MEAN] += offsets.max()
     return limits._replace(row_low=low, row_high=high)
