@@ -12,6 +12,7 @@ from sparsefolio.optimizers.solvers.kernels.objective import Objective
 from sparsefolio.optimizers.solvers.kernels.tableau import Program
 
 JITTER = 1e-12
+KINK_WIDTH = 0.4  # of a portfolio's deviation: a period this far from the kink counts half
 ALWAYS_DENSE, MOST_DENSE = 500, 2500  # assets; in between, it depends on the number of factors
 
 
@@ -182,6 +183,19 @@ class Scenarios:
         """What one period's loss costs, beyond the threshold."""
         periods = len(self.losses)
         return 2 / periods if self.tail is None else 1 / max(self.tail * periods, 1.0)
+
+    def profiles(self, portfolio: Floats) -> Floats:
+        """How each asset strays from a portfolio's losses, as a row of length 1.
+
+        The risk bends only at its kink, so the periods near it count most.
+        """
+        kink = 0.0 if self.tail is None else np.quantile(portfolio, 1 - self.tail)
+        shares = 1 / (1 + ((portfolio - kink) / (KINK_WIDTH * portfolio.std() + 1e-12)) ** 2)
+        rows = np.subtract(self.losses.T, portfolio, order="C")
+        rows -= (rows @ shares / shares.sum())[:, None]
+        rows *= np.sqrt(shares)
+        rows /= np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None] + 1e-12
+        return np.asarray(rows)
 
     def program(self, limits: Limits) -> Program:
         """Its columns: the assets, the purchases of those already held, and CVaR's threshold."""

@@ -2,7 +2,8 @@
 
 A team is a set of free assets of which at least one is held, so it takes a slot without saying
 for whom. "The whole team is out, or it takes a slot" lifts a bound that cannot count assets far
-faster than one asset at a time does: K assets always miss one of K + 1 teams.
+faster than one asset at a time does: K assets always miss one of K + 1 teams. It lifts it most
+when the team's assets are alike, so that none is left to stand in for the others.
 """
 
 from typing import NamedTuple
@@ -19,27 +20,43 @@ from sparsefolio.optimizers.solvers.kernels.limits import (
     Limits,
     Node,
 )
-from sparsefolio.optimizers.solvers.kernels.vectors import fill
+from sparsefolio.optimizers.solvers.kernels.vectors import add_multiple, dot, fill
 
 NONE = -1  # no asset, or no team
 UNUSED = -1  # the size of a team that does not exist
 TEAM_SHARE = 1.15  # times an even split of the loose weight among one more team than slots
+OWN_WEIGHT = 0.1  # how much an asset's weight counts for joining a team, beside its likeness
+ALIKE = 0.25  # a correlation with the team at which an asset without weight joins it
 CLASH = (1, 0)  # more assets needed than there are slots
 
 
 class Brancher(NamedTuple):
     priority: Floats  # by asset: how much its weight counts
     by_teams: bool
+    profiles: Floats  # by asset: a row of length 1 or 0, whose products say how alike two are
+    blend: Floats  # the chosen assets' profiles, weighted
     chosen: Ints  # the assets to branch on
     sizes: Ints  # by team
     totals: Floats
     largest: Floats
 
 
-def new_brancher(limits: Limits, priority: Floats, by_teams: bool) -> Brancher:
+def new_brancher(
+    limits: Limits, priority: Floats, by_teams: bool, profiles: Floats | None = None
+) -> Brancher:
+    """Without profiles, a team is just the heaviest assets."""
     teams = int(limits.most[0]) + 2
-    chosen, sizes = np.zeros(len(priority), np.int64), np.zeros(teams, np.int64)
-    return Brancher(priority, by_teams, chosen, sizes, np.zeros(teams), np.zeros(teams))
+    profiles = np.zeros((len(priority), 0)) if profiles is None else profiles
+    return Brancher(
+        priority=priority,
+        by_teams=by_teams,
+        profiles=profiles,
+        blend=np.zeros(profiles.shape[1]),
+        chosen=np.zeros(len(priority), np.int64),
+        sizes=np.zeros(teams, np.int64),
+        totals=np.zeros(teams),
+        largest=np.zeros(teams),
+    )
 
 
 @inline
@@ -140,16 +157,41 @@ def _survey(brancher: Brancher, node: Node, teams: Ints) -> None:
 
 
 @inline
-def _heaviest_first(brancher: Brancher, node: Node, teams: Ints, team: int) -> int:
-    """List the team's assets that have weight, and return their number."""
-    chosen, count = brancher.chosen, 0
+def _likeness(brancher: Brancher, asset: int) -> float:
+    return dot(brancher.profiles[asset], brancher.blend, len(brancher.blend))
+
+
+@routine
+def _gather(brancher: Brancher, node: Node, teams: Ints, source: int, wanted: float) -> int:
+    """From a team, choose the heaviest asset and those most like it, up to the wanted weight.
+
+    Some weight stays behind, or one child would repeat its parent. Returns the number chosen.
+    """
+    chosen, blend, count, taken, total = brancher.chosen, brancher.blend, 0, 0, 0.0
     for asset in range(len(teams)):
-        if node.state[asset] == FREE and teams[asset] == team and node.start[asset] > DUST:
-            place, weight = count, _weight(brancher, node, asset)
-            while place > 0 and _weight(brancher, node, chosen[place - 1]) < weight:
-                chosen[place], place = chosen[place - 1], place - 1
-            chosen[place], count = asset, count + 1
-    return count
+        if node.state[asset] == FREE and teams[asset] == source and node.start[asset] > DUST:
+            chosen[count], count = asset, count + 1
+    fill(blend, 0.0, len(blend))
+    while taken < count - (count > 1):
+        best, highest = taken, -np.inf
+        for place in range(taken, count):
+            asset = chosen[place]
+            score = _likeness(brancher, asset) + OWN_WEIGHT * _weight(brancher, node, asset)
+            if score > highest:
+                best, highest = place, score
+        chosen[taken], chosen[best] = chosen[best], chosen[taken]
+        weight = _weight(brancher, node, chosen[taken])
+        if taken > 0 and total + weight / 2 >= wanted:
+            break
+        add_multiple(blend, weight, brancher.profiles[chosen[taken]], len(blend))
+        taken, total = taken + 1, total + weight
+    if taken < count and len(blend) > 0:
+        least = ALIKE * np.sqrt(dot(blend, blend, len(blend)))
+        for asset in range(len(teams)):
+            idle = node.state[asset] == FREE and node.start[asset] <= DUST
+            if idle and teams[asset] == source and _likeness(brancher, asset) > least:
+                chosen[taken], taken = asset, taken + 1
+    return taken
 
 
 @inline
@@ -167,14 +209,7 @@ def _choose_team(brancher: Brancher, limits: Limits, node: Node, teams: Ints) ->
     fair_share = TEAM_SHARE * totals[NONE] / (slots + 1)
     if max(fair_share, largest[NONE]) > wanted:
         source, wanted = NONE, fair_share
-    count = _heaviest_first(brancher, node, teams, source)
-    taken, total = 1, largest[source]
-    while taken < count - 1:
-        weight = _weight(brancher, node, brancher.chosen[taken])
-        if total + weight / 2 >= wanted:
-            break
-        taken, total = taken + 1, total + weight
-    return min(taken, count)
+    return _gather(brancher, node, teams, source, wanted)
 
 
 @routine

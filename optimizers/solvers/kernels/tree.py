@@ -203,6 +203,7 @@ def explore(
         node = Stack(stack.states[top:], stack.teams[top:], stack.starts[top:], stack.bounds[top:])
         count, last = _visit(relax, engine, brancher, limits, board, node, last)
         if count > 0:
+            engine.work[0] += brancher.profiles.size // 2
             copy(stack.states[top], stack.states[size])
             copy(stack.teams[top], stack.teams[size])
             copy(stack.starts[top], stack.starts[size])

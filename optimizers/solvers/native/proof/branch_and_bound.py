@@ -20,6 +20,7 @@ from sparsefolio.optimizers.solvers.workers import Workers
 # Work is counted in multiplications, not seconds, so that a budget gives one answer everywhere.
 SECOND = 5_000_000_000  # about what a core does in that time
 SLICE = SECOND // 40  # between looks at the clock, and between exchanges of portfolios
+FIRST_TURN = SECOND / 8
 MOST_STACKS = 64
 STACKED_ASSETS = 160_000  # stacks times assets: a large market has fewer, to save memory
 WITHOUT_DIAGONAL = 0.1  # of the budget: such a tree closes at once or hardly ever
@@ -28,10 +29,15 @@ HEADROOM = 32  # by how many nodes a stack may grow in one slice
 
 
 class Proof:
-    """A tree over some of a problem's assets, which can be paused, moved and resumed."""
+    """A tree over some of a problem's assets, which can be paused, moved and resumed.
 
-    def __init__(self, problem: Problem, assets: Ints, known: Answers) -> None:
-        self._whole, self._assets, self._known = problem, assets, known
+    `centre` is the weights of the convex optimum, around which assets are compared.
+    """
+
+    def __init__(
+        self, problem: Problem, assets: Ints, known: Answers, centre: Floats | None = None
+    ) -> None:
+        self._whole, self._assets, self._known, self._centre = problem, assets, known, centre
         self._ceiling = problem.ceiling
         self._stronger: Objective | None = None
         self._board = Board(
@@ -52,18 +58,25 @@ class Proof:
         """A tree over every asset that the convex bound does not rule out."""
         hopeful = (relaxed.entry_bounds < known.risks[:, None]).any(axis=0)
         assets = np.flatnonzero(hopeful | (problem.limits.required > 0))
-        return cls(
-            problem, assets if len(assets) <= MOST_COPIED else np.arange(problem.assets), known
-        )
+        assets = assets if len(assets) <= MOST_COPIED else np.arange(problem.assets)
+        return cls(problem, assets, known, relaxed.answers.weights.mean(axis=0))
 
     def __getstate__(self) -> dict[str, object]:
         """An executor's process has the whole problem, and narrows it again."""
-        return {name: value for name, value in vars(self).items() if name != "_problem"}
+        cached = "_problem", "_profiles"
+        return {name: value for name, value in vars(self).items() if name not in cached}
 
     @cached_property
     def _problem(self) -> Problem:
         whole = self._whole
         return whole if len(self._assets) == whole.assets else whole.among(self._assets)
+
+    @cached_property
+    def _profiles(self) -> Floats | None:
+        whole, risk = self._whole.risk, self._problem.risk
+        if self._centre is None or isinstance(whole, Variance) or isinstance(risk, Variance):
+            return None
+        return risk.profiles(whole.losses @ self._centre)
 
     @property
     def _relaxation(self) -> Relaxation:
@@ -84,10 +97,10 @@ class Proof:
         self._known.merge(known)
         np.minimum(self._board.risks, known.risks, out=self._board.risks)
 
-    def strengthen(self, weights: Floats, work: float, workers: Workers) -> None:
-        """Use the best relaxation that `work` pays for, near the convex optimum's `weights`."""
-        risk, assets = self._problem.risk, len(self._assets)
-        if not isinstance(risk, Variance) or self.finished:
+    def strengthen(self, work: float, workers: Workers) -> None:
+        """Use the best relaxation that `work` pays for, near the centre."""
+        risk, assets, weights = self._problem.risk, len(self._assets), self._centre
+        if not isinstance(risk, Variance) or weights is None or self.finished:
             return
         cost = diagonal.fitting_work(assets)
         if cost <= work and assets <= risk.rank + 1 and risk.matrix is not None:
@@ -100,7 +113,7 @@ class Proof:
 
     def advance(self, work: float, workers: Workers) -> None:
         """Go on until the work done in all reaches `work`. Each round may use twice the threads."""
-        _ = self._relaxation  # made once, before the threads ask for it
+        _ = self._relaxation, self._profiles  # made once, before the threads ask for them
         while self._stacks and self.work < work:
             self._split(min(2**self._rounds, MOST_STACKS, STACKED_ASSETS // len(self._assets)))
             self._rounds += 1
@@ -144,7 +157,8 @@ class Proof:
         """The perspective bound counts assets by itself. The others need teams."""
         relaxation, limits, risk = self._relaxation, self._problem.limits, self._problem.risk
         if isinstance(relaxation, Program):
-            return new_brancher(limits, np.sqrt(relaxation.size[: len(self._assets)]), True)
+            priority = np.sqrt(relaxation.size[: len(self._assets)])
+            return new_brancher(limits, priority, True, self._profiles)
         if isinstance(risk, Variance) and self.lacks_diagonal:
             return new_brancher(
                 limits, np.sqrt(risk.variances + risk.linear.clip(-risk.variances) + 0.05), True
@@ -174,9 +188,8 @@ class Attempt:
 
     points: Ints
     proof: Proof
-    weights: Floats | None  # the convex optimum's, until the first turn
     budget: float
-    turn: float = SECOND / 8
+    turn: float = FIRST_TURN
 
     @property
     def is_over(self) -> bool:
@@ -185,10 +198,9 @@ class Attempt:
     def take_turn(self, workers: Workers) -> "Attempt":
         if workers.expired:
             return self
-        if self.weights is not None:
+        if self.turn == FIRST_TURN:
             affordable = min(self.budget / 2, 20 * SECOND, workers.seconds_left * SECOND / 4)
-            self.proof.strengthen(self.weights, affordable, workers)
-            self.weights = None
+            self.proof.strengthen(affordable, workers)
             if self.proof.lacks_diagonal:
                 self.budget *= WITHOUT_DIAGONAL
         self.proof.advance(min(self.proof.work + self.turn, self.budget), workers)

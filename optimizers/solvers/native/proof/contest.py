@@ -92,9 +92,8 @@ class Contest:
 
     def _begin_exact(self) -> Attempt:
         points = np.flatnonzero(self._known.is_open(self._problem.tolerance))
-        relaxed = self._relaxed.at(points)
-        proof = Proof.of_all(self._problem, self._known.at(points), relaxed)
-        return Attempt(points, proof, relaxed.answers.weights.mean(axis=0), self._budget)
+        proof = Proof.of_all(self._problem, self._known.at(points), self._relaxed.at(points))
+        return Attempt(points, proof, self._budget)
 
 
 def lifted_leads(problem: Problem, known: Answers, relaxed: Relaxed) -> bool:

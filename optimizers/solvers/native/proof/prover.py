@@ -51,9 +51,8 @@ class Prover:
         return Contest(chunk, self._problem, self._covariance, known, relaxed, work)
 
     def _attempt(self, answers: Answers, chunk: Ints, work: float) -> Attempt:
-        relaxed = self._relaxed.at(chunk)
-        proof = Proof.of_all(self._problem, answers.at(chunk), relaxed)
-        return Attempt(chunk, proof, relaxed.answers.weights.mean(axis=0), work)
+        proof = Proof.of_all(self._problem, answers.at(chunk), self._relaxed.at(chunk))
+        return Attempt(chunk, proof, work)
 
     def _run(self, answers: Answers, jobs: list[Job], on_solved: OnSolved | None) -> None:
         def report(job: Job) -> None:
