@@ -21,7 +21,7 @@ from sparsefolio.optimizers import LAM
 
 SMALL = "EuroStoxx50.csv"
 REPEATS = 5  # of what takes a second or so
-ROUNDING = 1e-6  # of a decision's risk. Backtests may bar other assets, so theirs is only shown
+ROUNDING = 1e-6  # of the decisions' mean risk. Backtests may bar other assets: theirs is only shown
 LIBRARIES = "import pandas, scipy.linalg, numba"
 
 _OPTIMIZE = "from sparsefolio.cli import main; main()"
@@ -37,8 +37,10 @@ def walk(model):
     return made["predicted_risk"].mean(), (made["status"] == "optimal").sum(), made["gap"].max()
 
 def decide(model):
-    made = model.solve(log_returns(prices).tail(252))
-    return made.risk, int(made.status == "optimal"), made.gap
+    returns = log_returns(prices)
+    made = [model.solve(returns[end - 252 : end]) for end in range(len(returns), 251, -200)]
+    risks, gaps = [one.risk for one in made], [one.gap for one in made]
+    return sum(risks) / len(made), sum(one.status == "optimal" for one in made), max(gaps)
 
 market = load_prices(sys.argv[1])
 for prices in (market.iloc[:300, :30], market):
@@ -90,7 +92,7 @@ _LEGEND = [
     f"x import: over the time of `{LIBRARIES}`.",
     "equal, lam, search, turnover: monthly backtests of the daily market. The last three are LAM "
     "with K=10: at the default effort, its search alone, and that with max_turnover=0.1.",
-    "lacvar, lamad: one decision there, on one thread.",
+    "lacvar, lamad: a decision there every 200 days, on one thread.",
 ]
 
 
@@ -133,8 +135,10 @@ def _measure(python: Path, case: str, prices: Path) -> Row:
 
 def _run(python: Path, code: str, *arguments: object, **variables: str) -> str:
     command = [str(part) for part in (python, "-P", "-c", code, *arguments)]
+    # An installed package has its bytecode, so a checkout may keep its own.
+    environment = os.environ | variables | {"PYTHONDONTWRITEBYTECODE": ""}
     done = subprocess.run(
-        command, env=os.environ | variables, capture_output=True, text=True, errors="replace"
+        command, env=environment, capture_output=True, text=True, errors="replace"
     )
     if done.returncode:
         cause = done.stderr.strip().rpartition("\n")[2]

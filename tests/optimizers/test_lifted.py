@@ -149,3 +149,12 @@ def test_a_hard_daily_window_at_the_default_effort(kind):
     given = {"target": {"target_level": 0.3}, "tracking": {"track": index}}.get(kind, {})
     portfolio = LAM(groups=groups if kind == "groups" else ()).solve(stocks, **given)
     assert portfolio.gap < (0.2 if kind == "tracking" else 1e-6)
+
+
+@needs_data
+@pytest.mark.filterwarnings("ignore::sparsefolio.datafeeds.DataWarning")
+def test_portfolios_far_from_a_run_of_targets_do_not_pull_its_line_down():
+    returns = log_returns(load_prices(DATA / "markets" / "NASDAQ.csv")).iloc[:212]
+    lam = LAM(max_assets=5)
+    frontier = lam.frontier(returns, targets=lam.targets(returns, 500)[138:151])
+    assert frontier.to_frame()["gap"].max() < 0.1
