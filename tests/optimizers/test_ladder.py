@@ -6,6 +6,7 @@ import pytest
 from sparsefolio.optimizers import LAMAD, LACVaR
 from sparsefolio.optimizers.solvers.native import stages
 from sparsefolio.optimizers.solvers.native.proof.branch_and_bound import Proof
+from sparsefolio.optimizers.solvers.native.proof.ladder import Ladder
 from sparsefolio.optimizers.solvers.native.search import neighbourhood
 from sparsefolio.optimizers.solvers.risks import Scenarios
 from support.problems import random_case
@@ -22,6 +23,15 @@ def test_with_no_work_for_a_proof_the_bound_still_rises_and_is_true(model, limit
     monkeypatch.setattr(neighbourhood, "ROUND", 10**5)  # so that the portfolio is not the best
     bound = case.using(effort="balanced").solve().lower_bound
     assert convex + 0.05 * (least - convex) < bound <= least * (1 + 1e-9)
+
+
+def test_a_proof_that_seems_out_of_reach_still_gets_the_time_that_is_left(monkeypatch):
+    case = random_case(LAMAD, 1, (), (), assets=40, size=4, periods=50)
+    least = case.solve().risk
+    monkeypatch.setattr(stages, "MOMENT", 1)
+    monkeypatch.setattr(Ladder, "climb", lambda ladder, _: ladder)
+    portfolio = case.using(effort="prove", time_limit=600).solve()
+    assert (portfolio.status, portfolio.risk) == ("optimal", pytest.approx(least, rel=1e-6))
 
 
 @pytest.mark.parametrize("model", [LACVaR, LAMAD])

@@ -63,6 +63,16 @@ class Ladder:
                 break
         return self
 
+    def finish(self, workers: Workers) -> "Ladder":
+        """Go for the whole proof, within reach or not."""
+        self._finish(np.inf, workers)
+        return self
+
+    @property
+    def distance(self) -> tuple[float, float]:
+        """From the whole proof: the work that it is likely to take, and else its height."""
+        return self._work_for(self._gap), self._gap
+
     @property
     def work(self) -> float:
         return self._spent + (self._last.work if self._last else 0)
@@ -133,6 +143,7 @@ class Ladders:
                 on_solved(len(ladder.answers.targets))
                 unreported -= len(ladder.answers.targets)
 
+        everyone = chunks
         while chunks and not workers.expired:
             seconds = workers.seconds_left * min(workers.threads / len(chunks), 1.0)
             ladders = [self._ladder(answers, chunk, budget, seconds) for chunk in chunks]
@@ -143,7 +154,17 @@ class Ladders:
                 answers.merge(ladder.answers, chunk)
                 going += [chunk] * (seconds < np.inf and ladder.work > work)
             chunks = going
+        if budget.proof == np.inf and not workers.expired:
+            self._use_time_left(answers, everyone)
         on_solved(unreported)
+
+    def _use_time_left(self, answers: Answers, chunks: list[Ints]) -> None:
+        """What was too little to share may still prove the nearest chunks, one at a time."""
+        for chunk in sorted(chunks, key=lambda chunk: self._kept[chunk.tobytes()].distance):
+            ladder = self._kept[chunk.tobytes()]
+            if ladder.answers.is_open(self._problem.tolerance).any() and not self._workers.expired:
+                (ladder,) = self._workers.distribute(Ladder.finish, [ladder])
+                answers.merge(ladder.answers, chunk)
 
     def _ladder(self, answers: Answers, chunk: Ints, budget: Budget, seconds: float) -> Ladder:
         ladder = self._kept.get(chunk.tobytes())
